@@ -29,7 +29,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from robokin_msgs.msg import Status
 from robokin_msgs.srv import InverseKinematics
-from robokin_ros.nodes.messages import pose_message
+from robokin_ros.ros.conversions import pose_message
 from support.cell import ARM, COMMANDS, PATIENT, START
 from support.robots import OWN_URDF
 

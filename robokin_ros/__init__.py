@@ -8,6 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from robokin_ros import moved_modules
 from robokin_ros.core.errors import (
     CollisionError,
     InputError,
@@ -62,6 +63,8 @@ __all__ = [
     "spatial",
     "verify",
 ]
+
+moved_modules.install()
 
 # These load on first use, so that `robokin --help` and launch files do not wait for Numba.
 _HOMES = {

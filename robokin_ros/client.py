@@ -23,8 +23,8 @@ from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.commands import Command, check_scale
 from robokin_ros.core.motion.trajectory import Trajectory
 from robokin_ros.core.spatial.poses import as_pose
-from robokin_ros.interfaces import ensure_interfaces
-from robokin_ros.nodes.refusals import Code, Refusal
+from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.ros.interfaces import ensure_interfaces
 
 ensure_interfaces()  # which also says, in one sentence, if there is no ROS
 
@@ -44,9 +44,9 @@ from robokin_msgs.srv import (  # noqa: E402
     RemoveObstacle,
     SetPayload,
 )
-from robokin_ros.nodes.commands import command_message  # noqa: E402
-from robokin_ros.nodes.connection import POLL, Connection  # noqa: E402
-from robokin_ros.nodes.messages import (  # noqa: E402
+from robokin_ros.ros.commands import command_message  # noqa: E402
+from robokin_ros.ros.connection import POLL, Connection  # noqa: E402
+from robokin_ros.ros.conversions import (  # noqa: E402
     LATCHED,
     flat,
     pose_message,

@@ -16,7 +16,7 @@ from robokin_ros.core.errors import InputError
 from robokin_ros.core.files import read_text
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.urdf import read_urdf
-from robokin_ros.nodes.settings import as_limits, as_numbers, as_text, is_limit
+from robokin_ros.ros.parameter_values import as_limits, as_numbers, as_text, is_limit
 from robokin_ros.shipped import shipped_path
 
 # An empty argument leaves the choice to the parameter file.

@@ -19,7 +19,7 @@ from transforms3d.euler import euler2quat
 
 from robokin_ros.bringup.programs import TOUR
 from robokin_ros.core.errors import RobokinError
-from robokin_ros.interfaces import ensure_interfaces
+from robokin_ros.ros.interfaces import ensure_interfaces
 
 _START_TIMEOUT = 300.0  # s: under `ros2 launch` the nodes may have to compile their kernels
 _ANSWER_TIMEOUT = 60.0  # s, beyond a move's planned duration

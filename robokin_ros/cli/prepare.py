@@ -24,7 +24,7 @@ def prepare_nodes(
     with exit_on_stop():
         from robokin_ros import Arm
         from robokin_ros.core.warmup import warm_up
-        from robokin_ros.interfaces import ensure_interfaces
+        from robokin_ros.ros.interfaces import ensure_interfaces
 
         arm = Arm.from_urdf(urdf, base=base, tip=tip, limits=limits, xacro_args=xacro_args)
     ensure_interfaces()

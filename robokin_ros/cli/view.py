@@ -40,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
             raise InputError(f"--package-dir '{folder}' is not a folder.")
     with exit_on_stop():
         from robokin_ros.core.model.urdf import read_urdf
-        from robokin_ros.interfaces import ensure_interfaces
+        from robokin_ros.ros.interfaces import ensure_interfaces
 
         description = arguments.urdf and read_urdf(arguments.urdf, xacro_arguments(arguments))
     ensure_interfaces()

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: thin shells around the core, and the plain classes that decide for them."""
+"""The ROS 2 nodes, one folder each: a message in, a call of the core, a message out."""

@@ -17,15 +17,15 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from robokin_ros import Arm
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError, RobokinError, TrajectoryError
-from robokin_ros.nodes.base import ArmNode, run_node
-from robokin_ros.nodes.messages import (
+from robokin_ros.ros.conversions import (
     flat,
     header_message,
     nanoseconds_of,
     read_wrench,
     time_message,
 )
-from robokin_ros.nodes.payload import carrying, hear_payloads
+from robokin_ros.ros.node import ArmNode, run_node
+from robokin_ros.ros.payload import carrying, hear_payloads
 from robokin_ros.sim.command import SECOND, Command, Point
 from robokin_ros.sim.controller import Reference
 from robokin_ros.sim.faults import Drive, OwnClock

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from robokin_ros.nodes.base import ArmNode, run_node
+from robokin_ros.ros.node import ArmNode, run_node
 from robokin_ros.view import require_viser
 
 

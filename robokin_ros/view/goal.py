@@ -11,10 +11,10 @@ from geometry_msgs.msg import Point, Pose, Quaternion
 from rclpy.action import ActionClient
 from viser import SceneApi
 
-from robokin_ros.nodes.base import ArmNode
-from robokin_ros.nodes.markers import path_samples
-from robokin_ros.nodes.messages import flat, header_message, read_trajectory, xyz_of, xyzw_of
-from robokin_ros.nodes.refusals import Code
+from robokin_ros.execution.refusals import Code
+from robokin_ros.ros.conversions import flat, header_message, read_trajectory, xyz_of, xyzw_of
+from robokin_ros.ros.markers import path_samples
+from robokin_ros.ros.node import ArmNode
 from robokin_ros.view.panel import PATHS, RED, TASKS, Panel
 from robokin_ros.view.robot import RobotDrawing
 from robokin_ros.view.shapes import add_lines, joined_up

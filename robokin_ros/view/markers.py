@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker
 
 from robokin_ros.core.arrays import shaped
 from robokin_ros.core.errors import InputError, RobokinError
-from robokin_ros.nodes.messages import read_pose, xyz_of
+from robokin_ros.ros.conversions import read_pose, xyz_of
 from robokin_ros.view.robot import RobotDrawing
 from robokin_ros.view.shapes import add_lines, add_mesh, add_solid, add_triangles, joined_up
 

@@ -12,9 +12,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from robokin_ros.nodes.base import ArmNode
-from robokin_ros.nodes.messages import LATCHED
-from robokin_ros.nodes.refusals import Code
+from robokin_ros.execution.refusals import Code
+from robokin_ros.ros.conversions import LATCHED
+from robokin_ros.ros.node import ArmNode
 from robokin_ros.view.panel import AMBER, RED, SLATE, TEAL, Torque
 
 _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

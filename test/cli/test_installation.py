@@ -22,7 +22,7 @@ ENSURE = """
 import sys, sysconfig
 sysconfig.get_config_vars()
 sys.base_prefix = sys.prefix
-from robokin_ros.interfaces import SetupError, ensure_interfaces
+from robokin_ros.ros.interfaces import SetupError, ensure_interfaces
 try:
     ensure_interfaces()
 except SetupError as error:

@@ -13,7 +13,7 @@ from workspace import launch_mock, needs
 from robokin_ros import Ptp
 from robokin_ros.bringup.hardware import BROADCASTER
 from robokin_ros.client import Client
-from robokin_ros.nodes.messages import nanoseconds_of
+from robokin_ros.ros.conversions import nanoseconds_of
 from support.commands import children, is_running
 from support.robots import OWN_URDF, shared_arm, urdf_path
 

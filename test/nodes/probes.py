@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from transforms3d.quaternions import mat2quat, quat2mat
 
 from robokin_msgs.msg import Status
-from robokin_ros.nodes.messages import nanoseconds_of, read_trajectory
+from robokin_ros.ros.conversions import nanoseconds_of, read_trajectory
 
 
 class Driver:

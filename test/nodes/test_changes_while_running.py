@@ -18,8 +18,8 @@ from std_srvs.srv import Trigger
 
 from robokin_msgs.srv import ForwardKinematics
 from robokin_ros import Arm
-from robokin_ros.nodes.refusals import Code
-from robokin_ros.nodes.settings import PARAMETERS
+from robokin_ros.execution.refusals import Code
+from robokin_ros.ros.parameter_values import PARAMETERS
 from support.robots import OWN_URDF, ROOT
 from support.ros import LATCHED, Ros
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robokin_ros import Arm, RobokinError
-from robokin_ros.nodes.estimates import estimate_torques, external_wrench
-from robokin_ros.nodes.measured_arm import MeasuredArm
+from robokin_ros.execution.measured_arm import MeasuredArm
+from robokin_ros.nodes.dynamics.estimates import estimate_torques, external_wrench
 from support.robots import OWN_URDF
 
 ARM = Arm.from_urdf(OWN_URDF)

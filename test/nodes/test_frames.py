@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, Twist, T
 from robokin_msgs.msg import Command
 from robokin_msgs.srv import ForwardKinematics, InverseKinematics, Jacobian, Plan
 from robokin_ros import pose
-from robokin_ros.nodes.messages import (
+from robokin_ros.ros.conversions import (
     header_message,
     pose_message,
     read_pose,

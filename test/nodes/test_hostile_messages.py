@@ -17,7 +17,7 @@ from std_srvs.srv import Trigger
 
 from robokin_msgs.action import Move
 from robokin_msgs.srv import RemoveObstacle, SetPayload
-from robokin_ros.nodes.settings import PARAMETERS
+from robokin_ros.ros.parameter_values import PARAMETERS
 from support.robots import OWN_URDF
 from support.ros import Ros
 

@@ -13,8 +13,8 @@ from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 from visualization_msgs.msg import Marker, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
-from robokin_ros.nodes.markers import ellipsoid_markers
-from robokin_ros.nodes.messages import header_message, pose_message, read_pose, xyz_of
+from robokin_ros.ros.conversions import header_message, pose_message, read_pose, xyz_of
+from robokin_ros.ros.markers import ellipsoid_markers
 from robokin_ros.shipped import shipped_path
 
 # The names come from RViz's configuration, so that it cannot drift from the nodes.

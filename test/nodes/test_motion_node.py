@@ -17,7 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 from robokin_msgs.msg import Status
 from robokin_ros import Arm, pose
 from robokin_ros.core.spatial import pose_error
-from robokin_ros.nodes.control.reports import State
+from robokin_ros.execution.reports import State
 from support.robots import OWN_URDF
 
 ARM = Arm.from_urdf(OWN_URDF)
@@ -28,8 +28,8 @@ COMMANDS = "arm_controller/joint_trajectory"
 RECKLESS_NODE = """
 from robokin_ros import Trajectory
 from robokin_ros.core.motion.redirecting import redirect
-from robokin_ros.nodes import motion
-from robokin_ros.nodes.control import requests
+from robokin_ros.nodes.motion import node as motion
+from robokin_ros.execution import requests
 
 def reckless(*arguments):
     t = redirect(*arguments)

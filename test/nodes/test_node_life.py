@@ -16,7 +16,7 @@ from support.robots import OWN_URDF
 
 FAILING_NODE = """
 from robokin_msgs.srv import ForwardKinematics
-from robokin_ros.nodes.base import ArmNode, run_node
+from robokin_ros.ros.node import ArmNode, run_node
 
 class Failing(ArmNode):
     def __init__(self):

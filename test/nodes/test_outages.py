@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from rig import START, Rig
 
 from robokin_ros.core.motion.servo import JointVelocities
-from robokin_ros.nodes.control.skew import Skew
-from robokin_ros.nodes.goals import JointGoal
+from robokin_ros.execution.clock_offset import Skew
+from robokin_ros.execution.goals import JointGoal
+from support.rig import START, Rig
 
 FAR = JointGoal([], START + [2.5, 0, 0, 0, 0, 0])
 

@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from robokin_msgs.srv import ForwardKinematics, InverseDynamics, SetPayload
-from robokin_ros.nodes.messages import nanoseconds_of
+from robokin_ros.ros.conversions import nanoseconds_of
 from support.ros import Ros
 
 pytest.importorskip("mujoco")

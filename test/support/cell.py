@@ -16,7 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from robokin_msgs.msg import Status
 from robokin_ros import Arm, verify
-from robokin_ros.nodes.messages import nanoseconds_of, read_trajectory
+from robokin_ros.ros.conversions import nanoseconds_of, read_trajectory
 from support.robots import OWN_URDF
 
 ARM = Arm.from_urdf(OWN_URDF)

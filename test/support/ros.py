@@ -24,7 +24,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from robokin_ros.interfaces import ensure_interfaces
+from robokin_ros.ros.interfaces import ensure_interfaces
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 ensure_interfaces()

@@ -15,7 +15,7 @@ from support.ros import LATCHED, Ros
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
-from robokin_ros.nodes.markers import arm_size
+from robokin_ros.ros.markers import arm_size
 
 MARKUP = "<img src=x class=injected>**{1+1}**"
 LINK = r"\d+"  # the names of the scene's nodes

@@ -1,0 +1,125 @@
+"""A goal between its arrival and its start: planned on another thread, to delay nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from robokin_ros import Arm, CollisionError, Ptp, Scene, Trajectory
+from robokin_ros.core.arrays import Array
+from robokin_ros.core.motion.gate import check_clearance
+from robokin_ros.core.motion.redirecting import redirect, turns_in_flight
+from robokin_ros.execution.goals import Goal, Motion
+from robokin_ros.execution.measured_arm import MeasuredArm
+from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.execution.reports import Settings
+from robokin_ros.execution.streamer import Driver, Opening
+
+Submit = Callable[[Callable[[], Trajectory]], "Future[Trajectory]"]
+
+_ATTEMPTS = 6
+
+
+class Started(NamedTuple):
+    """A move that was sent. `arm`'s tip is its tool, and `time` its start on the timeline."""
+
+    arm: Arm
+    trajectory: Trajectory
+    time: float
+    retry: Goal | None  # the same goal from anywhere, if the way there does not matter
+
+
+class _Job(NamedTuple):
+    """A plan under way, and what it rests on."""
+
+    future: Future[Trajectory]
+    model: Arm
+    scene: Scene | None
+    arm: Arm
+    motion: Motion
+    opening: Opening
+    began: float
+
+
+@dataclass(frozen=True)
+class _Resolved:
+    """A goal that no longer depends on where the arm is."""
+
+    fixed: Motion
+
+    def motion(self, robot: MeasuredArm, start: Array, now: float) -> Motion:
+        return self.fixed
+
+
+def resolve(goal: Goal, robot: MeasuredArm, start: Array, now: float) -> tuple[Arm, Motion]:
+    """A goal's commands, and the arm with its tool."""
+    motion = goal.motion(robot, start, now)
+    tool = motion.tip_T_tool
+    return robot.arm if tool is None else robot.with_tool(robot.arm.tip, tool), motion
+
+
+class Request:
+    """Polled until it has started, or has raised its refusal."""
+
+    def __init__(self, goal_id: int, goal: Goal, settings: Settings, submit: Submit) -> None:
+        self.goal_id, self._goal, self._settings, self._submit = goal_id, goal, settings, submit
+        self._lead, self._attempts = settings.lead_time, 0
+        self._job: _Job | None = None
+        self._waiting_since: float | None = None
+
+    def cancel(self) -> None:
+        if self._job:
+            self._job.future.cancel()
+
+    def plan(self, driver: Driver, robot: MeasuredArm, now: float, scene: Scene | None) -> None:
+        """Begin to plan, unless that is under way, or it is unsure what the arm is doing."""
+        if self._job is not None:
+            return
+        opening = None if driver.doubts_start else driver.opening(self._lead)
+        if opening is None:
+            self._waiting_since = min(self._waiting_since or now, now)
+            if now > self._waiting_since + self._settings.arrival_timeout:
+                raise Refusal(Code.NOT_AT_REST, "The arm is not where its last command puts it.")
+            return
+        arm, motion = resolve(self._goal, robot, opening.reference.sample(opening.time)[0], now)
+        scale = motion.speed_scale or self._settings.speed_scale
+        future = self._submit(partial(redirect, arm, *opening, motion.commands, scale, scene))
+        self._job = _Job(future, robot.arm, scene, arm, motion, opening, now)
+
+    def start(
+        self, driver: Driver, robot: MeasuredArm, now: float, scene: Scene | None
+    ) -> Started | None:
+        """Send the plan, if it is ready. One that came too late is made again, further ahead."""
+        if self._job is None or not self._job.future.done():
+            return None
+        (future, model, planned_in, arm, motion, opening, began), self._job = self._job, None
+        trajectory, time = future.result(), None
+        if scene is not None and scene is not planned_in:
+            try:
+                check_clearance(scene, trajectory)
+            except CollisionError:
+                self._count_attempt()
+                return None
+        if model is robot.arm:
+            time = driver.take_over(arm, opening, trajectory, self._lead, scene)
+        if time is None:
+            planning = 0.0 if opening.is_at_rest else now - began
+            self._lead = 2.0 * self._lead + 1.5 * planning
+            self._count_attempt()
+            return None
+        retry = None
+        if turns_in_flight(motion.commands):
+            again = Ptp(trajectory.positions[-1], scale=getattr(motion.commands[0], "scale", 1.0))
+            retry = _Resolved(motion._replace(commands=[again]))
+        return Started(arm, trajectory, time, retry)
+
+    def _count_attempt(self) -> None:
+        self._attempts += 1
+        if self._attempts == _ATTEMPTS:
+            raise Refusal(
+                Code.TOO_LATE,
+                "No plan was ready in time: the computer is overloaded, or the scene is not still.",
+            )

@@ -1,0 +1,3 @@
+from robokin_ros.nodes.dynamics import main
+
+main()

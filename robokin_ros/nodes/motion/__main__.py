@@ -1,0 +1,3 @@
+from robokin_ros.nodes.motion import main
+
+main()

@@ -1,0 +1,185 @@
+"""The motion node's scene: its parameters, its services, its markers, and what it leaves out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robokin_ros import Arm, Scene, load_scene
+from robokin_ros.core.collision.scene import (
+    DEFAULT_MARGIN,
+    LARGEST_MARGIN,
+    scene_as_far_as_possible,
+)
+from robokin_ros.core.errors import InputError, ModelError, valid_names
+from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.ros.background import Background
+from robokin_ros.ros.conversions import nanoseconds_of, read_pose
+from robokin_ros.ros.frames import TfListener
+from robokin_ros.ros.joint_states import MeasuringNode
+from robokin_ros.ros.markers import MarkerPublisher, obstacle_markers
+
+_SIZES = {"box": (3,), "sphere": (1,), "cylinder": (2,), "mesh": (0, 1, 3), "floor": (0, 1)}
+_UNCHECKED = "collisions not checked"  # the key in the diagnostics
+_HELD_TOLERANCE = 1e-3  # rad or m: a gripper that moves less keeps its shapes where they are
+
+
+class Obstacles:
+    """Each change makes a new scene, so that a plan on another thread never sees one change.
+
+    `on_change` is called after each, to check the running motion.
+    """
+
+    def __init__(
+        self,
+        node: MeasuringNode,
+        tf: TfListener,
+        markers: MarkerPublisher,
+        details: dict[str, str],
+        on_change: Callable[[], None],
+    ) -> None:
+        from robokin_msgs.srv import AddObstacle, AttachObstacle, RemoveObstacle
+
+        self._node, self._tf, self._markers = node, tf, markers
+        self._details, self._on_change = details, on_change
+        self._enabled = node.flag_parameter(
+            "check_collisions", True, "Whether the arm's links and obstacles are checked."
+        )
+        self._file = node.text_parameter("scene", "", "The path of a scene file. Empty: none.")
+        self._srdf = node.text_parameter("srdf", "", "The path of an SRDF. Empty: none.") or None
+        self._margin = node.number_parameter(
+            "collision_margin", DEFAULT_MARGIN, "How far apart bodies stay (m).", 0, LARGEST_MARGIN
+        )
+        self._package_dirs, self._urdf = node.mesh_parameters()
+        if self._file and not self._enabled:
+            raise InputError("A 'scene' is given, but 'check_collisions' is false.")
+        self._scene: Scene | None = None
+        self._worker = Background(node)
+        node.serve(AddObstacle, "robokin/add_obstacle", self._add)
+        node.serve(RemoveObstacle, "robokin/remove_obstacle", self._remove)
+        node.serve(AttachObstacle, "robokin/attach_obstacle", self._attach)
+
+    @property
+    def scene(self) -> Scene | None:
+        return self._scene
+
+    def load(self, arm: Arm) -> None:
+        """For a new model, which keeps the obstacles. Raises if they cannot be checked with it."""
+        old, scene = self._scene, None
+        options: dict[str, Any] = {"margin": self._margin, "urdf_path": self._urdf}
+        unchecked = ["Nothing is checked: the parameter 'check_collisions' is false."]
+        if self._file and old is None:
+            scene = load_scene(self._file, arm, self._package_dirs, self._srdf, **options)
+            unchecked = scene.unchecked
+        elif self._enabled:
+            options["margin"] = old.margin if old else self._margin
+            scene, unchecked = scene_as_far_as_possible(
+                arm, self._package_dirs, self._srdf, **options
+            )
+            if scene and old and old.obstacles:
+                scene._inherit(old)
+        if scene is not None:
+            _ = scene._world
+        self._take(scene)
+        for sentence in unchecked if self._enabled else ():
+            self._node.get_logger().warning(f"Collisions: {sentence}")
+        self._details[_UNCHECKED] = " ".join(unchecked)
+
+    def follow_gripper(self) -> None:
+        """Put the shapes that other joints carry where those were last measured."""
+        if (scene := self._scene) is None or not scene.arm.held:
+            return
+        robot, held = self._node.robot(), scene.arm.held
+        now = self._node.seconds()
+        names = list(robot.joints.fresh(list(held), now))
+        measured = dict(zip(names, robot.joints.positions(names, now).tolist(), strict=True))
+        if any(abs(value - held[name]) > _HELD_TOLERANCE for name, value in measured.items()):
+            self._scene = scene.with_held(measured)
+
+    def _take(self, scene: Scene | None) -> None:
+        self._scene = scene
+        if scene is not None:
+            self._details["obstacles"] = str(len(scene.obstacles))
+            if scene.obstacles or self._markers.has_shown("obstacles"):
+                self._markers.show("obstacles", partial(obstacle_markers, scene))
+
+    def _complete_scene(self) -> Scene:
+        self._node.robot()
+        if self._scene is None:
+            raise ModelError(f"There can be no obstacles. {self._details[_UNCHECKED]}")
+        self._scene.require_complete()
+        return self._scene
+
+    async def _change(self, edit: Callable[[Scene], object]) -> None:
+        """Reading a mesh takes a while, in which a stop must still be heard."""
+
+        def edited(scene: Scene) -> Scene:
+            scene = scene.copy()
+            edit(scene)
+            _ = scene._world
+            return scene
+
+        while True:
+            before = self._complete_scene()
+            after = await self._worker.run(partial(edited, before))
+            if self._scene is before:
+                break
+        self._take(after)
+        self._on_change()
+
+    async def _add(self, request: Any, reply: Any) -> None:
+        node, shape, size = self._node, request.shape, list(request.size)
+        self._complete_scene()
+        if shape not in _SIZES:
+            raise InputError(f"There is no shape {shape!r:.60}: {valid_names(shape, _SIZES)}.")
+        if len(size) not in _SIZES[shape]:
+            counts = " or ".join(map(str, _SIZES[shape]))
+            raise InputError(f"The size of a {shape} is {counts} numbers, not {len(size)}.")
+        robot, header = node.robot(), request.header
+        stamp = nanoseconds_of(header.stamp)
+        frame = await self._tf.when_known(lambda frames: frames.find(robot, header.frame_id, stamp))
+        where = np.eye(4) if shape == "floor" else read_pose(request.pose, "the obstacle's pose")
+        needs_joints = request.attached or robot.arm.moves_link(frame.link)
+        q = robot.positions(node.seconds()) if needs_joints else robot.arm.limits.home
+        where = robot.base_T_link(frame.link, q, node.seconds()) @ frame.link_T_frame @ where
+        arguments = {
+            "box": (size, where),
+            "mesh": (request.mesh, where, size or 1.0),
+            "floor": size,
+        }.get(shape, (*size, where))
+
+        def add(scene: Scene) -> None:
+            getattr(scene, f"add_{shape}")(request.name, *arguments)
+            if request.attached:
+                scene.attach(request.name, q)
+            _allow(scene, request)
+
+        await self._change(add)
+        reply.message = f"The {shape} '{request.name}' is in the scene."
+
+    async def _remove(self, request: Any, reply: Any) -> None:
+        await self._change(lambda scene: scene.remove(request.name))
+        reply.message = f"'{request.name}' is removed."
+
+    async def _attach(self, request: Any, reply: Any) -> None:
+        self._complete_scene()
+        if not self._node.is_at_rest():
+            raise Refusal(Code.NOT_AT_REST, "The arm must be at rest to take or leave an obstacle.")
+        q = self._node.robot().positions(self._node.seconds())
+
+        def move(scene: Scene) -> None:
+            # A client asks again if a reply is lost, so a repeat is no error.
+            if scene.obstacles[scene._obstacle_named(request.name)].attached == request.detach:
+                (scene.detach if request.detach else scene.attach)(request.name, q)
+            _allow(scene, request)
+
+        await self._change(move)
+        reply.message = f"'{request.name}' is {'detached' if request.detach else 'attached'}."
+
+
+def _allow(scene: Scene, request: Any) -> None:
+    for other in request.may_touch:
+        scene.allow(request.name, other)

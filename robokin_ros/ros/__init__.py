@@ -1,0 +1,1 @@
+"""What the nodes, the client, the simulator and the view share of ROS."""

@@ -1,0 +1,220 @@
+"""The core's commands as robokin_msgs/Command, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point
+
+from robokin_ros.core.arrays import Array, floats, shaped
+from robokin_ros.core.errors import InputError, valid_names
+from robokin_ros.core.motion import planner
+from robokin_ros.core.motion.commands import (
+    Circ,
+    Command,
+    Lin,
+    PathMove,
+    Ptp,
+    Spline,
+    Wait,
+    check_scale,
+)
+from robokin_ros.core.spatial.poses import as_pose
+from robokin_ros.execution.frames import LINKS_ONLY, Frames
+from robokin_ros.execution.goals import Motion
+from robokin_ros.execution.measured_arm import MeasuredArm, joint_columns, rows_of
+from robokin_ros.ros.conversions import flat, nanoseconds_of, pose_message, read_pose, xyz_of
+
+_TYPES: dict[str, Any] = {"ptp": Ptp, "lin": Lin, "circ": Circ, "spline": Spline, "wait": Wait}
+_OPTIONS = [field.name for field in fields(PathMove)]
+# The fields that can give each type its goal. Exactly one of them must.
+_GOALS = {
+    Ptp: ("positions", "poses", "points"),
+    Lin: ("poses", "points"),
+    Circ: ("poses", "points"),
+    Spline: ("positions", "poses", "points"),
+}
+_PLACES = ("joint_names", "positions", "poses", "points", "via", "frame_id")
+
+
+@dataclass(frozen=True)
+class CommandGoal:
+    """The goal of robokin/move, or the request of robokin/plan."""
+
+    request: Any
+    frames: Frames = LINKS_ONLY
+
+    def motion(self, robot: MeasuredArm, start: Array, now: float) -> Motion:
+        request = self.request
+        _check_size(request.commands, len(start))
+        scale = None
+        if request.speed_scale:
+            try:
+                scale = check_scale(request.speed_scale)
+            except InputError as error:
+                raise InputError(f"speed_{error}") from None
+        reader = _Reader(robot, self.frames, start, now)
+        commands = []
+        for number, message in enumerate(request.commands, 1):
+            try:
+                commands.append(reader.read(message))
+            except InputError as error:
+                raise type(error)(f"Command {number}: {error}") from None
+        return Motion(commands, read_pose(request.tool_offset, "tool_offset"), scale)
+
+
+def _check_size(messages: Sequence[Any], joints: int) -> None:
+    """Before any pose is converted, so that a huge request does not hold the node up."""
+    size = sum(max(1, len(m.poses), len(m.points), len(m.positions) // joints) for m in messages)
+    if size > planner.MAX_WAYPOINTS:
+        raise InputError(
+            f"The request has {size} commands and waypoints: the most is {planner.MAX_WAYPOINTS}."
+        )
+
+
+class _Reader:
+    """Reads the commands of one request, in order."""
+
+    def __init__(self, robot: MeasuredArm, frames: Frames, start: Array, now: float) -> None:
+        self._robot, self._frames, self._start, self._now = robot, frames, start, now
+        # Where the last command leaves the joints. After a pose, only the planner knows.
+        self._joints: Array | None = robot.within_limits(start)
+
+    def read(self, message: Any) -> Command:
+        name = message.type.lower() or "ptp"
+        if name not in _TYPES:
+            raise InputError(f"There is no type {name!r:.60}: {valid_names(name, _TYPES)}.")
+        kind = _TYPES[name]
+        goal_field = _check_fields(message, name)
+        if kind is Wait:
+            return Wait(message.duration)
+        options = {option: value for option in _OPTIONS if (value := getattr(message, option))}
+        if goal_field == "positions":
+            goals = self._joint_rows(message)
+        else:
+            goals, self._joints = self._in_base(message, goal_field), None
+        if kind is not Spline and len(goals) != 1:
+            raise InputError(f"A {name} takes one goal, but '{goal_field}' holds {len(goals)}.")
+        arguments = [goals if kind is Spline else goals[0]]
+        if kind is Circ:
+            if len(message.via) != 1:
+                raise InputError(f"A circ takes one point in 'via', not {len(message.via)}.")
+            arguments.insert(0, self._in_base(message, "via")[0])
+        command: Command = kind(*arguments, **options)
+        # The core tells three joint values from a position by the options, so they must agree.
+        if goal_field != "poses" and _is_position(command, goals, len(self._start)) != (
+            goal_field == "points"
+        ):
+            raise InputError(
+                f"A {name} needs the task 'position', or an offset in 'base' or 'tool', for "
+                "'points', and neither of those for 'positions'."
+            )
+        return command
+
+    def _joint_rows(self, message: Any) -> Array:
+        arm, before = self._robot.arm, self._joints
+        columns = joint_columns(arm, message.joint_names)
+        given = rows_of("position", message.positions, [arm.joint_names[c] for c in columns])
+        rows = np.zeros((len(given), len(self._start)))
+        if not message.relative and len(columns) < len(self._start):
+            if before is None:
+                raise InputError("A joint goal that follows a pose must give every joint.")
+            rows[:] = before
+        rows[:, columns] = given
+        if not message.relative:
+            self._joints = rows[-1]
+        elif before is not None:
+            self._joints = before + rows[-1]
+        return rows
+
+    def _in_base(self, message: Any, field: str) -> Array:
+        """The N x 4 x 4 poses or N x 3 points of a field, in the base."""
+        if field == "poses":
+            values = np.array([read_pose(p, f"poses[{i}]") for i, p in enumerate(message.poses)])
+        else:
+            values = shaped([xyz_of(p) for p in getattr(message, field)], (3,), field, batch=True)
+        if not message.frame_id:
+            return values
+        if message.relative == "tool":
+            raise InputError("An offset in the tool's axes cannot have a 'frame_id' too.")
+        base_T_frame = self._frames.base_T_frame(
+            self._robot, message.frame_id, nanoseconds_of(message.stamp), self._start, self._now
+        )
+        if message.relative:  # an offset has the frame's axes, and no origin
+            base_T_frame[:3, 3] = 0.0
+        if field != "poses":
+            return values @ base_T_frame[:3, :3].T + base_T_frame[:3, 3]
+        values = base_T_frame @ values
+        return values @ base_T_frame.T if message.relative else values
+
+
+def _is_position(command: Any, rows: Array, joint_count: int) -> bool:
+    """Whether the planner reads these rows of a command's goals as positions in space."""
+    if isinstance(command, Lin | Circ):
+        return True
+    if rows.shape[1:] != (3,) or command.relative == "joints":
+        return False
+    implied = isinstance(command, Spline) and joint_count != 3
+    return implied or command.task == "position" or command.relative is not None
+
+
+def _check_fields(message: Any, name: str) -> str:
+    """Refuses a field that would be ignored. Returns the one that holds the goal, if any."""
+    kind = _TYPES[name]
+    allowed, goal_field = {field.name for field in fields(kind)}, ""
+    if kind is not Wait:
+        given = [field for field in _GOALS[kind] if len(getattr(message, field))]
+        if len(given) != 1:
+            raise InputError(f"A {name} takes its goal from one of: {', '.join(_GOALS[kind])}.")
+        goal_field = given[0]
+        allowed |= {goal_field, "joint_names" if goal_field == "positions" else "frame_id"}
+    for field in (*_PLACES, *_OPTIONS):
+        if field not in allowed and getattr(message, field):
+            which = f" to '{goal_field}'" if goal_field else ""
+            raise InputError(f"'{field}' does not apply to a {name}{which}.")
+    return goal_field
+
+
+def command_message(command: Command, frame: str, joint_count: int) -> Any:
+    """A command's message. `frame` applies if its goal is a pose or a position in space."""
+    from robokin_msgs.msg import Command as Message
+
+    name = next((name for name, kind in _TYPES.items() if isinstance(command, kind)), None)
+    if name is None:
+        raise InputError(f"{command!r:.60} is not a Ptp, Lin, Circ, Spline or Wait.")
+    message = Message(type=name)
+    for option in _OPTIONS:
+        if (value := getattr(command, option, None)) is not None:
+            setattr(message, option, value if isinstance(value, str) else float(value))
+    if isinstance(command, Wait):
+        return message
+    if isinstance(command, Spline):
+        goals = floats(command.waypoints, "The waypoints")
+    else:
+        goals = floats(command.goal, "The goal")[None]
+    if goals.ndim == 3:
+        message.poses = [pose_message(goal) for goal in as_pose(goals, "The goal", batch=True)]
+    elif _is_position(command, goals, joint_count):
+        message.points = [_point(goal, "The goal") for goal in goals]
+    elif goals.shape[1:] == (joint_count,):
+        message.positions = flat(goals)
+        return message
+    else:
+        raise InputError(
+            f"A goal must be {joint_count} joint values or a 4x4 pose, "
+            f"but has shape {goals.shape[1:]}."
+        )
+    if isinstance(command, Circ):
+        via = floats(command.via, "via")
+        message.via = [_point(as_pose(via, "via")[:3, 3] if via.ndim == 2 else via, "via")]
+    if command.relative != "tool":
+        message.frame_id = frame
+    return message
+
+
+def _point(xyz: Array, what: str) -> Point:
+    x, y, z = shaped(xyz, (3,), what).tolist()
+    return Point(x=x, y=y, z=z)
