@@ -10,7 +10,7 @@ _SET_BACK = 0.05  # s
 _MOST_SAMPLES = 200  # bounds the memory while a simulated clock stands still
 
 
-class Skew:
+class ClockOffset:
     """The offset from our clock to the controller's: that of the least delayed recent state.
 
     Attributes:

@@ -24,7 +24,7 @@ from robokin_ros.execution.reports import Progress, Report, Settings, State
 from robokin_ros.execution.requests import Request, Started, Submit
 from robokin_ros.execution.servo_stream import ServoStream
 from robokin_ros.execution.stopping import Stopping
-from robokin_ros.execution.streamer import Driver
+from robokin_ros.execution.streamer import Streamer
 from robokin_ros.execution.timeline import Controller
 
 _RETRIES = 3
@@ -64,14 +64,14 @@ class _Move:
         return Report(state, code, message, self.goal_id, self.started.trajectory.duration)
 
 
-class Mover:
+class Executor:
     """At most one of a move, a spell of servo and a stop runs at a time. Call `tick` often."""
 
     def __init__(
         self, host: Host, controller: Controller, settings: Settings, submit: Submit
     ) -> None:
         self._host, self._settings, self._submit = host, settings, submit
-        self._driver, self._stream = Driver(controller, settings), ServoStream(settings)
+        self._driver, self._stream = Streamer(controller, settings), ServoStream(settings)
         self.next_goal_id = 1
         self._request: Request | None = None
         self._move: _Move | None = None

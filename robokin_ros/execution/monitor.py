@@ -20,7 +20,7 @@ _START_PATIENCE = 0.3
 _STARTS = 3
 
 
-class Supervisor:
+class Monitor:
     """For one timeline. `now` is on the controller's clock."""
 
     def __init__(self, timeline: Timeline, settings: Settings, measured: Array, now: float) -> None:

@@ -16,7 +16,7 @@ from robokin_ros.execution.goals import Goal, Motion
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.streamer import Driver, Opening
+from robokin_ros.execution.streamer import SplicePoint, Streamer
 
 Submit = Callable[[Callable[[], Trajectory]], "Future[Trajectory]"]
 
@@ -40,7 +40,7 @@ class _Job(NamedTuple):
     scene: Scene | None
     arm: Arm
     motion: Motion
-    opening: Opening
+    opening: SplicePoint
     began: float
 
 
@@ -74,7 +74,7 @@ class Request:
         if self._job:
             self._job.future.cancel()
 
-    def plan(self, driver: Driver, robot: MeasuredArm, now: float, scene: Scene | None) -> None:
+    def plan(self, driver: Streamer, robot: MeasuredArm, now: float, scene: Scene | None) -> None:
         """Begin to plan, unless that is under way, or it is unsure what the arm is doing."""
         if self._job is not None:
             return
@@ -90,7 +90,7 @@ class Request:
         self._job = _Job(future, robot.arm, scene, arm, motion, opening, now)
 
     def start(
-        self, driver: Driver, robot: MeasuredArm, now: float, scene: Scene | None
+        self, driver: Streamer, robot: MeasuredArm, now: float, scene: Scene | None
     ) -> Started | None:
         """Send the plan, if it is ready. One that came too late is made again, further ahead."""
         if self._job is None or not self._job.future.done():

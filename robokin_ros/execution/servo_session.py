@@ -7,22 +7,24 @@ import numpy as np
 from robokin_ros import Arm, CollisionError, LimitError, Scene, Trajectory
 from robokin_ros.core.motion.servo import Limited, Servo, ServoCommand, ServoStep
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.streamer import Driver, Opening
+from robokin_ros.execution.streamer import SplicePoint, Streamer
 
 # Less of the lead than this share is too little to go on from the last step.
 _LEAST_LEAD = 0.4
 
 
-class Servoing:
+class ServoSession:
     """One spell of servo commands. Whenever it takes no step, the arm brakes by itself."""
 
     def __init__(self, arm: Arm, scene: Scene | None, settings: Settings) -> None:
         self._settings, self._scene = settings, scene
         self._servo = Servo(arm, 1.0 / settings.servo_rate, settings.speed_scale, scene)
-        self._reached: Opening | None = None  # the end of the last step
+        self._reached: SplicePoint | None = None  # the end of the last step
         self.limited: Limited | None = None
 
-    def advance(self, driver: Driver, arm: Arm, scene: Scene | None, command: ServoCommand) -> None:
+    def advance(
+        self, driver: Streamer, arm: Arm, scene: Scene | None, command: ServoCommand
+    ) -> None:
         """Take the steps that are due, and send them with the stop that follows the last."""
         lead = self._settings.lead_time
         fresh = driver.opening(lead)
@@ -53,9 +55,9 @@ class Servoing:
         start = driver.take_over(arm, opening, _chained(steps, self._servo.period), lead, scene)
         if start is not None and driver.timeline:
             end = round(start + count * self._servo.period, 9)
-            self._reached = Opening(driver.timeline.reference, end)
+            self._reached = SplicePoint(driver.timeline.reference, end)
 
-    def _can_go_on(self, driver: Driver, opening: Opening, fresh: Opening) -> bool:
+    def _can_go_on(self, driver: Streamer, opening: SplicePoint, fresh: SplicePoint) -> bool:
         in_time = opening.time > driver.time + _LEAST_LEAD * self._settings.lead_time
         return in_time and opening.reference is fresh.reference
 

@@ -8,8 +8,8 @@ from robokin_ros import Arm, Scene
 from robokin_ros.core.motion.servo import JointVelocities, Limited, ServoCommand, Twist
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.servo_session import Servoing
-from robokin_ros.execution.streamer import Driver
+from robokin_ros.execution.servo_session import ServoSession
+from robokin_ros.execution.streamer import Streamer
 
 _NEWS_PERIOD = 0.2  # s: a limit can come and go at every step
 _REFUSAL_PERIOD = 1.0  # s
@@ -24,7 +24,7 @@ class ServoStream:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._command: ServoCommand | None = None
-        self._servoing: Servoing | None = None
+        self._servoing: ServoSession | None = None
         self._heard_at = self._told_at = self._refused_at = -math.inf
         self._locked = self._warned = self._faulted = False
         self._told: tuple[str, str] | None = None
@@ -62,13 +62,13 @@ class ServoStream:
         self._locked, self._faulted = True, self._faulted or by_fault
 
     def advance(
-        self, driver: Driver, arm: Arm, scene: Scene | None, now: float
+        self, driver: Streamer, arm: Arm, scene: Scene | None, now: float
     ) -> tuple[str, str] | None:
         """Take the steps that are due. Gives a code and a sentence when there is news."""
         if self._command is None or self._has_timed_out(now):
             self._command = self._servoing = self._told = None
             return None
-        self._servoing = self._servoing or Servoing(arm, scene, self._settings)
+        self._servoing = self._servoing or ServoSession(arm, scene, self._settings)
         self._servoing.advance(driver, arm, scene, self._command)
         news = _describe(self._servoing.limited)
         if news == self._told or (self._told and 0.0 <= now - self._told_at < _NEWS_PERIOD):

@@ -37,7 +37,7 @@ class Samples(NamedTuple):
     velocities: Array
 
 
-class Pace:
+class ScalingFit:
     """Times are seconds on the controller's clock, counted from the start of the timeline.
 
     Attributes:

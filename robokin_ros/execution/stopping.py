@@ -6,7 +6,7 @@ from robokin_ros.execution.arrival import moving_joint
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Report, Settings
-from robokin_ros.execution.streamer import Driver
+from robokin_ros.execution.streamer import Streamer
 
 _HALTS = 3
 _BETWEEN_HALTS = 0.3  # s
@@ -24,14 +24,14 @@ class Stopping:
         self._lead, self._halts = settings.lead_time, 0
         self._halted_at = self._running_at = now
 
-    def send(self, driver: Driver) -> None:
+    def send(self, driver: Streamer) -> None:
         """Send the stop, unless that is done. If it is too late, the next try looks further."""
         if not self.is_sent:
             self.is_sent = driver.brake(self._lead)
             if not (self.is_sent or driver.doubts_start or driver.doubts_change):
                 self._lead *= 1.5
 
-    def is_done(self, driver: Driver, robot: MeasuredArm, now: float) -> bool:
+    def is_done(self, driver: Streamer, robot: MeasuredArm, now: float) -> bool:
         """Whether the arm is at rest. Raises if it will not come to rest."""
         moving = moving_joint(robot, self._settings)
         astray = moving and driver.sees_the_arm and not driver.is_followed
@@ -48,6 +48,6 @@ class Stopping:
             raise Refusal(Code.NOT_AT_REST, f"The arm has not stopped: {moving}.")
         return not moving
 
-    def _is_short(self, driver: Driver) -> bool:
+    def _is_short(self, driver: Streamer) -> bool:
         """Whether the arm stands, but not at the stop's end: unless held, it may go on later."""
         return self.is_sent and (driver.is_paused or driver.is_over) and not driver.is_at_its_end

@@ -15,12 +15,12 @@ from robokin_ros.core.motion.loads import joint_rates
 from robokin_ros.core.motion.peaks import VELOCITY, kinematic_peaks
 from robokin_ros.core.motion.splicing import excerpt, joined
 from robokin_ros.execution.arrival import moving_joint
-from robokin_ros.execution.clock_offset import Skew
+from robokin_ros.execution.clock_offset import ClockOffset
 from robokin_ros.execution.measured_arm import MeasuredArm
-from robokin_ros.execution.monitor import Supervisor
+from robokin_ros.execution.monitor import Monitor
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.speed_scaling import STANDSTILL, Pace
+from robokin_ros.execution.speed_scaling import STANDSTILL, ScalingFit
 from robokin_ros.execution.timeline import PAST, Controller, Timeline
 
 # With no joint state for this long (s), our messages may be getting lost too.
@@ -30,7 +30,7 @@ _CLOCK_SET_BACK = 0.25  # s
 _LONGEST_GUESS = 0.3  # s for which a measured velocity is taken to have held
 
 
-class Opening(NamedTuple):
+class SplicePoint(NamedTuple):
     """Where a new motion can take over: at `time` of `reference`, which may be a standstill."""
 
     reference: Trajectory
@@ -41,14 +41,14 @@ class Opening(NamedTuple):
         return self.time >= self.reference.duration
 
 
-class Driver:
+class Streamer:
     """Call `observe` with the time before anything else."""
 
     def __init__(self, controller: Controller, settings: Settings) -> None:
         self.controller, self._settings = controller, settings
-        self._pace, self._skew = Pace(), Skew()
+        self._pace, self._skew = ScalingFit(), ClockOffset()
         self.timeline: Timeline | None = None
-        self._supervisor: Supervisor
+        self._monitor: Monitor
         self._robot: MeasuredArm
         self._now = self._our_now = self._unsure_until = self._sent_at = 0.0
         self._clock_was_set_back = self._change_unseen = False
@@ -65,7 +65,7 @@ class Driver:
             if time is not None and self.timeline:
                 measured = robot.positions(now)
                 self.timeline.record(time, measured, robot.joints.velocities(names))
-                self._supervisor.note_start(robot, measured)
+                self._monitor.note_start(robot, measured)
                 sent_blind = self._sent_at > heard_before + 0.5 * self._patience
                 if sent_blind or skew.received > heard_before + self._patience:
                     self._unsure_until = now + self._patience
@@ -83,13 +83,13 @@ class Driver:
     @property
     def is_over(self) -> bool:
         """Whether the controller has reached the end of the reference, or will not."""
-        if self.timeline is None or self._supervisor.is_stalled(self._now):
+        if self.timeline is None or self._monitor.is_stalled(self._now):
             return True
         return self.timeline.is_over(self._now)
 
     @property
     def awaits_start(self) -> bool:
-        return self.timeline is not None and self._supervisor.awaits_start()
+        return self.timeline is not None and self._monitor.awaits_start()
 
     @property
     def is_repeating(self) -> bool:
@@ -104,7 +104,7 @@ class Driver:
 
     @property
     def is_followed(self) -> bool:
-        return self.timeline is None or self._supervisor.is_following()
+        return self.timeline is None or self._monitor.is_following()
 
     @property
     def is_paused(self) -> bool:
@@ -129,7 +129,7 @@ class Driver:
 
     @property
     def doubts_start(self) -> bool:
-        return self.timeline is not None and self._supervisor.doubts_start(self._now)
+        return self.timeline is not None and self._monitor.doubts_start(self._now)
 
     @property
     def doubts_change(self) -> bool:
@@ -137,21 +137,21 @@ class Driver:
         heard = self._our_now - self._skew.received <= self._patience
         return self._change_unseen and heard and not self.sees_the_arm
 
-    def opening(self, lead: float) -> Opening | None:
+    def opening(self, lead: float) -> SplicePoint | None:
         """Where to take over `lead` from now. None while it is unsure what the arm follows."""
         measured = self._robot.positions(self._our_now)
         self.require_controller()
         if self.timeline is None:
             if moving := moving_joint(self._robot, self._settings):
                 raise Refusal(Code.NOT_AT_REST, f"Something else is moving the arm: {moving}.")
-            resting = Opening(_standstill(self._commanded(measured)), 0.0)
+            resting = SplicePoint(_standstill(self._commanded(measured)), 0.0)
             return resting if self._skew.is_known else None
         if not (self.sees_the_arm and self.is_followed):
             return None
-        return Opening(self.timeline.reference, self.timeline.splice_time(self._now, lead))
+        return SplicePoint(self.timeline.reference, self.timeline.splice_time(self._now, lead))
 
     def take_over(
-        self, arm: Arm, opening: Opening, tail: Trajectory, lead: float, scene: Scene | None
+        self, arm: Arm, opening: SplicePoint, tail: Trajectory, lead: float, scene: Scene | None
     ) -> float | None:
         """Send `tail` from the opening on. Gives when it starts, or None if the opening is gone.
 
@@ -189,7 +189,7 @@ class Driver:
             return True
         if self.doubts_start and self._sees_the_present:
             # The arm stands still, and either way of stopping could make it jump: wait and see.
-            return self._supervisor.start_is_overdue(self._now) and self._try_to_halt()
+            return self._monitor.start_is_overdue(self._now) and self._try_to_halt()
         if self.is_paused and self.sees_the_arm and not moving_joint(self._robot, self._settings):
             return self._try_to_halt()
         if self.doubts_change:
@@ -260,7 +260,7 @@ class Driver:
             return False
         self.timeline.repeat(self._now, self._skew.offset)
         after_a_gap = self._our_now < self._unsure_until
-        lost = self._supervisor.message_was_lost(self._now, servoing, after_a_gap)
+        lost = self._monitor.message_was_lost(self._now, servoing, after_a_gap)
         self._cleared_for = None if lost else self._cleared_for
         self._change_unseen &= after_a_gap and not lost
         return lost
@@ -269,12 +269,12 @@ class Driver:
         """Raises the fault, if the arm does not do as it was told."""
         self.require_controller()
         if self.timeline and self._sees_the_present:
-            self._supervisor.check(self._robot, self._now, self._skew.offset, servoing)
+            self._monitor.check(self._robot, self._now, self._skew.offset, servoing)
 
     def release(self, sure: bool) -> None:
         """The motion is over. If it is `sure` to be at its end, the next one starts there."""
         self._resting = self._top_speeds = None
-        if self.timeline and sure and self._supervisor.is_following():
+        if self.timeline and sure and self._monitor.is_following():
             measured = self._robot.positions(self._our_now)
             self._resting = self.timeline.reference.positions[-1], measured
         self.timeline, self._clock_was_set_back = None, False
@@ -291,7 +291,7 @@ class Driver:
     def _adopt(self, timeline: Timeline) -> None:
         measured = self._robot.positions(self._our_now)
         self.timeline = timeline
-        self._supervisor = Supervisor(timeline, self._settings, measured, self._now)
+        self._monitor = Monitor(timeline, self._settings, measured, self._now)
 
     def _commanded(self, measured: Array) -> Array:
         """What the controller holds. An arm that sags is not there, and must not be jerked."""
@@ -302,7 +302,7 @@ class Driver:
                 return command + np.round((measured - off[0] - command) / (2 * np.pi)) * 2 * np.pi
         return measured
 
-    def _differs(self, opening: Opening, tail: Trajectory) -> bool:
+    def _differs(self, opening: SplicePoint, tail: Trajectory) -> bool:
         distance = self._robot.difference(opening.reference.positions[0], tail.positions[0])
         return bool(np.abs(distance).max() > self._settings.goal_tolerance)
 

@@ -16,7 +16,7 @@ import numpy as np
 from robokin_ros import Arm, Trajectory
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.motion.splicing import clear_of_points, excerpt, joined
-from robokin_ros.execution.speed_scaling import CONVINCING, MEMORY, Pace
+from robokin_ros.execution.speed_scaling import CONVINCING, MEMORY, ScalingFit
 
 PAST = 0.03  # s by which a window begins before now
 # A message needs this long to reach the controller and be taken up (s).
@@ -46,7 +46,7 @@ class Timeline:
     """
 
     def __init__(
-        self, controller: Controller, pace: Pace, arm: Arm, reference: Trajectory, now: float
+        self, controller: Controller, pace: ScalingFit, arm: Arm, reference: Trajectory, now: float
     ) -> None:
         self._controller, self.pace = controller, pace
         self.arm, self.reference = arm, reference

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from robokin_ros import Arm, RobokinError, TrajectoryError, verify
-from robokin_ros.execution.executor import Mover
+from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.reports import Settings
 from robokin_ros.sim.command import Command, Point
@@ -29,7 +29,7 @@ class Rig:
     def __init__(self, arm=None, start=START, settle=0.2, **faults):
         self.arm = arm if isinstance(arm, Arm) else shared_arm("robokin6")
         self.measured_arm, self.settings = MeasuredArm(self.arm, 0.5), Settings()
-        self.mover = Mover(self, self, self.settings, self.submit)
+        self.mover = Executor(self, self, self.settings, self.submit)
         self.controller = TrajectoryController(self.arm.joint_names, np.array(start, float))
         self.now, self.cycle, self.rng = 1.8e9, 0, np.random.default_rng(0)
         self.listening = self.publishing = self.accepting = True

@@ -9,7 +9,7 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.node import Node
 from rclpy.task import Future
 
-from robokin_ros.execution.executor import Mover
+from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, State
 from robokin_ros.ros.commands import CommandGoal
@@ -30,7 +30,7 @@ class MoveAction:
     coroutine, so a single-threaded executor goes on with everything else meanwhile.
     """
 
-    def __init__(self, node: Node, mover: Mover, tf: TfListener) -> None:
+    def __init__(self, node: Node, mover: Executor, tf: TfListener) -> None:
         from robokin_msgs.action import Move
 
         self._node, self._mover, self._tf, self._type = node, mover, tf, Move

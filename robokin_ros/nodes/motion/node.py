@@ -14,7 +14,7 @@ from trajectory_msgs.msg import JointTrajectory
 from robokin_ros import Arm, Scene, Trajectory, plan, verify
 from robokin_ros.core.errors import InputError, RobokinError
 from robokin_ros.core.kinematics.solver import task_number
-from robokin_ros.execution.executor import Mover
+from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.goals import JointGoal, PoseGoal
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, Settings
@@ -97,7 +97,9 @@ class MotionNode(MeasuringNode):
         self._status = StatusPublisher(self)
         self._tf, self._markers = TfListener(self), MarkerPublisher(self)
         planner = Background(self, lambda: self._mover.advance_request())
-        self._mover: Mover = Mover(self, GatedController(self), self._settings, planner.submit)
+        self._mover: Executor = Executor(
+            self, GatedController(self), self._settings, planner.submit
+        )
         self._obstacles = Obstacles(
             self, self._tf, self._markers, self._status.details, self._mover.tick
         )
