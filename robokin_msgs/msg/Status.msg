@@ -25,3 +25,8 @@ float64 orientation_error
 float64 joint_error
 # With MOVING: what the planner has to say, such as of a detour or a slowdown.
 string[] notes
+
+# How motions reach the controller: action, topic or rest_to_rest. Empty while there is none.
+string transport
+# How far ahead a motion is changed at present (s).
+float64 lead

@@ -42,6 +42,9 @@ def prefix(tmp_path):
     shutil.copytree(
         ROOT / "robokin_ros", tmp_path / "lib/site-packages/robokin_ros", ignore=ignored
     )
+    # An installed control_msgs, which is used as it is.
+    (tmp_path / "lib/site-packages/control_msgs").mkdir()
+    (tmp_path / "lib/site-packages/control_msgs/__init__.py").touch()
     sources = tmp_path / "share/robokin_ros/robokin_msgs"
     (sources / "msg").mkdir(parents=True)
     shutil.copy(ROOT / "package.xml", sources.parent)

@@ -1,4 +1,4 @@
-"""Makes `robokin_msgs` importable where there is no colcon to build it."""
+"""Makes `robokin_msgs` and `control_msgs` importable where no colcon or apt has done so."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ import platform
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from robokin_ros.ros.interfaces.build import PACKAGE, build_package, source_files
+from robokin_ros.ros.interfaces import control_types
+from robokin_ros.ros.interfaces.build import PACKAGE, build_sources, read_sources
+from robokin_ros.ros.interfaces.control_types import control_sources, wire_format_of
 from robokin_ros.shipped import SetupError, shipped_path
 
 __all__ = ["SetupError", "ensure_interfaces"]
@@ -22,11 +25,13 @@ _STAMP = "robokin-build.txt"
 
 
 def ensure_interfaces() -> None:
-    """Make `robokin_msgs` importable, building it if it is absent or out of date.
+    """Make `robokin_msgs` and `control_msgs` importable, building what is absent or out of date.
 
-    The build goes into the virtual environment, where every other process can import it.
+    Of `control_msgs`, only the types that robokin uses are built.
+
+    A build goes into the virtual environment, where every other process can import it.
     If there is none, or it is read-only, it goes into the user's cache folder, and a process
-    finds it by calling this function. A package that colcon built is used as it is.
+    finds it by calling this function. A package from colcon or apt is used as it is.
 
     Raises:
         SetupError: there is no ROS 2, no compiler, or the build failed.
@@ -34,22 +39,27 @@ def ensure_interfaces() -> None:
     rclpy = _package_folder("rclpy")
     if rclpy is None:
         raise SetupError(_why_no_ros())
-    found = _package_folder(PACKAGE)
+    _ensure(PACKAGE, lambda: read_sources(shipped_path(PACKAGE)), rclpy)
+    _ensure(control_types.PACKAGE, lambda: control_sources(wire_format_of(rclpy)), rclpy)
+
+
+def _ensure(name: str, get_sources: Callable[[], Mapping[str, str]], rclpy: Path) -> None:
+    found = _package_folder(name)
     if found is not None and not (found / _STAMP).exists():
         return
-    sources = shipped_path(PACKAGE)
+    sources = get_sources()
     fingerprint = _fingerprint(sources, rclpy)
     if found is not None and _is_current(found, fingerprint):
         return
 
     home = _home(fingerprint)
     try:
-        _install(sources, home / PACKAGE, fingerprint)
+        _install(sources, home / name, fingerprint)
     except OSError as error:
-        raise SetupError(f"Cannot build {PACKAGE} in {home}: {error}.") from error
-    if _package_folder(PACKAGE) != home / PACKAGE:
+        raise SetupError(f"Cannot build {name} in {home}: {error}.") from error
+    if _package_folder(name) != home / name:
         sys.path.insert(0, str(home))
-    _forget_namespace_package()
+    _forget_namespace_package(name)
 
 
 def _package_folder(name: str) -> Path | None:
@@ -58,14 +68,14 @@ def _package_folder(name: str) -> Path | None:
     A checkout's `robokin_msgs/` holds only sources, but imports as an empty namespace package.
     """
     importlib.invalidate_caches()
-    _forget_namespace_package()
+    _forget_namespace_package(name)
     spec = importlib.util.find_spec(name)
     return Path(spec.origin).parent if spec is not None and spec.origin else None
 
 
-def _forget_namespace_package() -> None:
-    if PACKAGE in sys.modules and getattr(sys.modules[PACKAGE], "__file__", None) is None:
-        for name in [name for name in sys.modules if name.partition(".")[0] == PACKAGE]:
+def _forget_namespace_package(package: str) -> None:
+    if sys.modules.get(package) and getattr(sys.modules[package], "__file__", None) is None:
+        for name in [name for name in sys.modules if name.partition(".")[0] == package]:
             del sys.modules[name]
 
 
@@ -83,14 +93,13 @@ def _why_no_ros() -> str:
     )
 
 
-def _fingerprint(sources: Path, rclpy: Path) -> str:
+def _fingerprint(sources: Mapping[str, str], rclpy: Path) -> str:
     """Changes with the sources, the recipe, and the Python and ROS that they are built for."""
     digest = hashlib.sha256(str(sysconfig.get_config_var("SOABI")).encode())
     ros_binaries = sorted((path.name, path.stat().st_size) for path in rclpy.glob("*.so"))
     digest.update(repr((str(rclpy.resolve()), ros_binaries)).encode())
     digest.update(Path(__file__).with_name("build.py").read_bytes())
-    for path in source_files(sources):
-        digest.update(repr((str(path), (sources / path).read_bytes())).encode())
+    digest.update(repr(sorted(sources.items())).encode())
     return digest.hexdigest()[:16]
 
 
@@ -111,22 +120,23 @@ def _home(fingerprint: str) -> Path:
     return cache / "robokin" / f"interfaces-{fingerprint}"
 
 
-def _install(sources: Path, package: Path, fingerprint: str) -> None:
+def _install(sources: Mapping[str, str], package: Path, fingerprint: str) -> None:
     """Build once, however many processes ask, and put the result in place by a rename."""
     if _is_current(package, fingerprint):
         return
+    name = package.name
     if sys.platform != "linux":
-        raise SetupError(f"robokin builds {PACKAGE} by itself only on Linux: use colcon here.")
+        raise SetupError(f"robokin builds {name} by itself only on Linux: use colcon here.")
     import fcntl
 
     package.parent.mkdir(parents=True, exist_ok=True)
-    with open(package.with_name(f".{PACKAGE}.lock"), "w") as lock:
+    with open(package.with_name(f".{name}.lock"), "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if _is_current(package, fingerprint):
             return
-        with tempfile.TemporaryDirectory(prefix=f".{PACKAGE}-", dir=package.parent) as staging:
+        with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=package.parent) as staging:
             built = Path(staging, "new")
-            build_package(sources, built)
+            build_sources(name, sources, built)
             (built / _STAMP).write_text(fingerprint)
             if package.exists():
                 package.rename(Path(staging, "old"))

@@ -1,4 +1,4 @@
-"""Builds robokin_msgs with CMake into one folder: a Python package that holds its libraries."""
+"""Builds an interface package with CMake into one folder: Python that holds its libraries."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -56,17 +57,27 @@ def source_files(sources: Path) -> list[Path]:
     return sorted(path.relative_to(sources) for each in patterns for path in sources.glob(each))
 
 
+def read_sources(sources: Path) -> dict[str, str]:
+    """The text of each file that the build reads, by its path in the folder `sources`."""
+    return {str(path): (sources / path).read_text("utf-8") for path in source_files(sources)}
+
+
 def build_package(sources: Path, destination: Path) -> None:
-    """Build the interface package at `sources` into the new folder `destination`."""
+    """Build the robokin_msgs at `sources` into the new folder `destination`."""
+    build_sources(PACKAGE, read_sources(sources), destination)
+
+
+def build_sources(name: str, sources: Mapping[str, str], destination: Path) -> None:
+    """Build the package `name`, from the text of its files, into the new folder `destination`."""
     environment = _build_environment()
-    _check_tools(environment)
-    print(f"Building {PACKAGE} (once; a minute or two) ...", file=sys.stderr, flush=True)
+    _check_tools(name, environment)
+    print(f"Building {name} (once; about a minute) ...", file=sys.stderr, flush=True)
     with tempfile.TemporaryDirectory(prefix="robokin-build-") as folder:
         work = Path(folder)
         # A copy, because the generators mistake some characters of a path for separators.
-        for path in source_files(sources):
+        for path, text in sources.items():
             (work / "src" / path).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(sources / path, work / "src" / path)
+            (work / "src" / path).write_text(text, "utf-8")
         (work / "fix.cmake").write_text(_DROP_MISSING_INCLUDES)
         configure = [
             *("cmake", "-S", "src", "-B", "build"),
@@ -79,9 +90,10 @@ def build_package(sources: Path, destination: Path) -> None:
             f"-DPYTHON_EXECUTABLE={sys.executable}",
         ]
         jobs = str(os.cpu_count() or 1)
-        _run(configure, work, environment)
-        _run(["cmake", "--build", "build", "--target", "install", "-j", jobs], work, environment)
-        _gather(work / "install", destination)
+        install = ["cmake", "--build", "build", "--target", "install", "-j", jobs]
+        for command in (configure, install):
+            _run(name, command, work, environment)
+        _gather(name, work / "install", destination)
 
 
 def _build_environment() -> dict[str, str]:
@@ -95,7 +107,7 @@ def _build_environment() -> dict[str, str]:
     return environment
 
 
-def _check_tools(environment: dict[str, str]) -> None:
+def _check_tools(name: str, environment: dict[str, str]) -> None:
     def installed(*commands: str) -> bool:
         return any(shutil.which(command, path=environment["PATH"]) for command in commands)
 
@@ -108,10 +120,10 @@ def _check_tools(environment: dict[str, str]) -> None:
         missing = "CMake (pip install cmake)"
     else:
         return
-    raise SetupError(f"Building {PACKAGE} needs {missing}, which this machine does not have.")
+    raise SetupError(f"Building {name} needs {missing}, which this machine does not have.")
 
 
-def _run(command: list[str], folder: Path, environment: dict[str, str]) -> None:
+def _run(name: str, command: list[str], folder: Path, environment: dict[str, str]) -> None:
     with subprocess.Popen(
         command,
         cwd=folder,
@@ -129,14 +141,14 @@ def _run(command: list[str], folder: Path, environment: dict[str, str]) -> None:
             process.communicate()
             raise
     if process.returncode != 0:
-        with tempfile.NamedTemporaryFile(prefix=f"{PACKAGE}-", suffix=".log", delete=False) as log:
+        with tempfile.NamedTemporaryFile(prefix=f"{name}-", suffix=".log", delete=False) as log:
             log.write(output)
-        raise SetupError(f"Building {PACKAGE} failed: CMake's output is in {log.name}.")
+        raise SetupError(f"Building {name} failed: CMake's output is in {log.name}.")
 
 
-def _gather(prefix: Path, destination: Path) -> None:
+def _gather(name: str, prefix: Path, destination: Path) -> None:
     """Copy the Python package out of an install prefix, and its libraries into it."""
-    package = next(prefix.glob(f"**/*-packages/{PACKAGE}"))
+    package = next(prefix.glob(f"**/*-packages/{name}"))
     shutil.copytree(package, destination, ignore=shutil.ignore_patterns("__pycache__", "*.c"))
     (destination / "lib").mkdir()
     for library in (prefix / "lib").glob("*.so"):
