@@ -60,9 +60,23 @@ class Simulation:
         Returns the reference that it replaces.
         """
         self.advance(now)
-        replaced = self.reference
         self.controller.receive(command, now, self.plant.position, self.plant.velocity)
-        self._update(now)
+        return self._take_over()
+
+    def hold(self, position: Array | None = None) -> Reference:
+        """Hold abruptly, by default where the arm is. Returns the reference that this replaces."""
+        here = self.plant.position + self.drive.sag
+        self.controller.hold(here if position is None else position, self.time)
+        return self._take_over()
+
+    def brake(self, duration: int) -> Reference:
+        """Come to rest along the trajectory. Returns the reference that this replaces."""
+        self.controller.brake(self.time, duration)
+        return self._take_over()
+
+    def _take_over(self) -> Reference:
+        replaced = self.reference
+        self._update(self.time)
         self.drive.follow(replaced, self.reference, 0.0)
         self.wake()
         return replaced
@@ -90,7 +104,8 @@ class Simulation:
             self.plant.step(aim, self.drive.aim(self.reference), period / SECOND)
             # A very short step moves too little to tell whether the arm has settled.
             self._stepped = was_finished and period > _LONGEST_STEP // 10
-        self.time = now
+        if self.time < now:
+            self._update(now)  # the controller's clock also runs while the arm rests
 
     def samples(self, now: int, period: int) -> Iterator[State]:
         """The states, `period` apart, that have fallen due by `now`. It then stands at the last.
@@ -122,7 +137,7 @@ class Simulation:
         return self._stepped and self.plant.settled and self.drive.caught_up
 
     def _hold(self, now: int) -> None:
-        self.controller.hold(self.plant.position + self.drive.sag)
+        self.controller.hold(self.plant.position + self.drive.sag, now)
         self._update(now)
         self._place()
         self.wake()

@@ -216,3 +216,44 @@ def test_streaming_a_first_point_ahead_throws_the_velocity_about():
     position, velocity = worst_departure(lambda now: window(now, 20 * MS, stamped=False), STREAM)
     assert position > 0.01
     assert velocity > 1.0
+
+
+def ramp(stamp, start=0.0):
+    """One joint at 1 rad/s for 2 s."""
+    return Command(["j"], [Point(ns(t), [start + t]) for t in (0, 1, 2)], stamp)
+
+
+def on_a_ramp(blending):
+    """A controller that is 0.5 s into a ramp at NOW."""
+    controller = TrajectoryController(["j"], np.zeros(1))
+    controller.blending = blending
+    controller.receive(ramp(NOW - ns(0.5)), NOW, np.zeros(1), np.zeros(1))
+    return controller
+
+
+def test_time_from_start_counts_scaled_from_the_stamp_and_anew_from_a_hold():
+    controller = on_a_ramp(blending=False)
+    controller.speed_scaling = 0.5
+    assert controller.update(NOW + SECOND).velocity == pytest.approx([0.5])
+    assert controller.time_from_start == SECOND
+    assert controller.desired.velocity == pytest.approx([1.0])
+    controller.hold(np.ones(1), NOW + SECOND)
+    controller.update(NOW + 2 * SECOND)
+    assert controller.time_from_start == SECOND // 2
+
+
+@pytest.mark.parametrize(("blending", "position"), [(False, 0.5), (True, 0.0)])
+def test_with_blending_a_past_stamp_means_now_once_a_trajectory_runs(blending, position):
+    controller = on_a_ramp(blending)
+    assert controller.update(NOW).position == pytest.approx([0.5])
+    controller.receive(ramp(NOW - ns(0.5)), NOW, np.array([0.5]), np.ones(1))
+    assert controller.update(NOW).position == pytest.approx([position])
+
+
+def test_with_blending_the_old_trajectory_runs_up_to_a_future_stamp():
+    controller = on_a_ramp(blending=True)
+    back = Command(["j"], [Point(SECOND, [0.0])], NOW + SECOND)
+    controller.receive(back, NOW, np.array([0.5]), np.ones(1))
+    assert controller.time_from_start == 0
+    positions = [controller.update(NOW + ns(t)).position[0] for t in (0.25, 0.5, 1, 1.5, 2)]
+    assert positions == pytest.approx([0.75, 1.0, 1.5, 0.75, 0.0])
