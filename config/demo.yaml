@@ -9,6 +9,3 @@
     initial_positions: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
     # How often the simulator publishes joint_states (Hz).
     publish_rate: 100.0
-    # More patient than for a real arm, so that the tour also finishes on a busy machine (s).
-    lead_time: 0.3
-    joint_state_timeout: 2.0

@@ -24,6 +24,7 @@ from robokin_ros.bringup.programs import (
     SIMULATOR,
     TOUR,
     demo_scene,
+    with_simulator,
 )
 from robokin_ros.core.model.urdf import read_urdf
 from robokin_ros.shipped import shipped_path
@@ -35,7 +36,7 @@ def demo(context):
     launcher = Launcher(env=domain.environment)
     robot = read_urdf(shipped_path(DEMO_URDF))
     files = [shipped_path(DEMO_PARAMETERS)]
-    parameters = {"robot_description": robot.xml, **demo_scene()}
+    parameters = {"robot_description": robot.xml, **demo_scene(), **with_simulator()}
     after_tour = end_launch if is_on(context, "headless") else fail_on_error
     return [
         LogInfo(msg=domain.announcement),

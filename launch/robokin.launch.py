@@ -12,7 +12,7 @@ from robokin_ros.bringup.launching import (
     read_setup,
     switch,
 )
-from robokin_ros.bringup.programs import NODES, SIMULATOR
+from robokin_ros.bringup.programs import NODES, SIMULATOR, with_simulator
 from robokin_ros.bringup.strict_urdf import strict_urdf, urdf_text
 
 
@@ -21,7 +21,8 @@ def nodes(context):
     launcher = Launcher(setup.namespace, is_on(context, "use_sim_time"))
     states = {"remappings": [("joint_states", context.launch_configurations["joint_states"])]}
     programs = (*NODES, SIMULATOR) if simulated else NODES
-    actions = launcher.robokin(programs, setup.parameters, [setup.params_file], **states)
+    parameters = {**setup.parameters, **(with_simulator() if simulated else {})}
+    actions = launcher.robokin(programs, parameters, [setup.params_file], **states)
     robot = setup.description
     # A real arm's driver has its own.
     if simulated and robot and is_installed(STATE_PUBLISHER):

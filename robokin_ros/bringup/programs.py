@@ -30,6 +30,11 @@ DEMO_PARAMETERS = "config/demo.yaml"
 DEMO_SCENE = "config/demo_scene.yaml"
 
 
+def with_simulator() -> dict[str, str]:
+    """The parameters for every program that starts together with the simulator, and for it."""
+    return {"sim_clock": "true"}
+
+
 def demo_scene() -> dict[str, str]:
     """The parameter for the demo's obstacles. Without coal, the demo has none."""
     return {"scene": str(shipped_path(DEMO_SCENE))} if importlib.util.find_spec("coal") else {}

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.cli.signals import exit_on_stop
 from robokin_ros.shipped import SetupError
 
@@ -20,7 +21,7 @@ def prepare_nodes(
     simulated: bool,
     xacro_args: Mapping[str, str] | None = None,
 ) -> dict[str, str]:
-    """Check the model and the installation, warm the kernels, and return the model's parameters."""
+    """Check the model and the installation, warm the kernels, and return the nodes' parameters."""
     with exit_on_stop():
         from robokin_ros import Arm
         from robokin_ros.core.warmup import warm_up
@@ -37,4 +38,5 @@ def prepare_nodes(
         "base": arm.base,
         "tip": arm.tip,
         "limits": str(limits.absolute()) if limits else "",
+        **(with_simulator() if simulated else {}),
     }

@@ -7,7 +7,6 @@ from sensor_msgs.msg import JointState
 
 from robokin_ros import Arm
 from robokin_ros.execution.measured_arm import MeasuredArm
-from robokin_ros.ros.conversions import nanoseconds_of
 from robokin_ros.ros.node import ArmNode
 
 # Best-effort matches every publisher. The depth keeps a slow publisher's joints from being pushed
@@ -79,7 +78,9 @@ class MeasuringNode(ArmNode):
     def _on_joint_state(self, state: JointState) -> None:
         if self._robot is None:
             return
-        now, stamp = self.seconds(), nanoseconds_of(state.header.stamp)
-        joints = self._robot.joints
+        stamp = self.controller_stamp(state.header)
+        if stamp is None:
+            return
+        now, joints = self.seconds(), self._robot.joints
         if joints.update(state.name, state.position, state.velocity, stamp, now, state.effort):
             self.on_measurement(self._robot, now)

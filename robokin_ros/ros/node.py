@@ -29,9 +29,10 @@ from robokin_ros import Arm
 from robokin_ros.core.errors import InputError, RobokinError
 from robokin_ros.core.warmup import warm_up
 from robokin_ros.execution.refusals import Code, Refusal
-from robokin_ros.ros.conversions import LATCHED
+from robokin_ros.ros.conversions import LATCHED, nanoseconds_of
 from robokin_ros.ros.interfaces import ensure_interfaces
 from robokin_ros.ros.parameters import ConfiguredNode
+from robokin_ros.ros.sim_clock import SimClock
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SIGNAL_LATENCY = 0.1  # s: Python handles a signal only when the executor's wait returns
@@ -67,6 +68,17 @@ class ArmNode(ConfiguredNode):
             "cartesian_limits", "", "The path of a pilz_cartesian_limits.yaml. Empty: none."
         )
         self._limits: list[Any] = [joint_file, tool_file, self.limit_parameters()]
+        self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
+        self.shares_clock = self.flag_parameter(
+            "sim_clock", False, "robokin_sim keeps the time for the nodes of its namespace."
+        )
+        self._sim_clock: SimClock | None = None
+        if self.shares_clock:
+            self.follow_clock()
+
+    def follow_clock(self) -> None:
+        """From now on, `seconds` is the time that our simulator keeps."""
+        self._sim_clock = SimClock(self)
 
     @property
     def arm(self) -> Arm:
@@ -102,10 +114,24 @@ class ArmNode(ConfiguredNode):
         return topic
 
     def seconds(self) -> float:
-        """The time on the node's clock."""
+        """The time that the arm moves by. With `sim_clock`, that is not `get_clock()`'s."""
+        if (clock := self._sim_clock) is not None:
+            now = clock.now()
+            if clock.is_heard or not self.uses_sim_time:
+                return now * 1e-9
         return self.get_clock().now().nanoseconds * 1e-9
 
-    def create_steady_timer(self, period: float, callback: Callable[[], None]) -> None:
+    def controller_stamp(self, header: Any) -> int | None:
+        """A joint state's stamp (ns) on the controller's clock. None: drop the state."""
+        clock = self._sim_clock
+        return nanoseconds_of(header.stamp) if clock is None else clock.controller_stamp(header)
+
+    def public_stamp(self, stamp: int | None) -> int | None:
+        """A recent `controller_stamp`, as other programs saw it on `joint_states`."""
+        clock = self._sim_clock
+        return stamp if clock is None or stamp is None else clock.public_stamp(stamp)
+
+    def create_steady_timer(self, period: float, callback: Callable[[], object]) -> None:
         """A timer that also runs while a simulated clock stands still."""
         self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

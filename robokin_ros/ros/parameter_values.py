@@ -20,6 +20,8 @@ PARAMETERS = frozenset(
     tool_pose_rate estimate_rate use_tf tf_timeout urdf_path package_dirs view_port
     check_collisions collision_margin scene srdf
     initial_positions publish_rate speed_scaling clock_skew lag sag publish_clock real_time_factor
+    sim_clock controller_interfaces controller_state controller_active blending
+    command_delay command_loss
     """.split()  # noqa: SIM905
 )
 

@@ -44,8 +44,16 @@ class ConfiguredNode(Node):
     ) -> str:
         return str(self._declare(name, default, description, lambda v: as_text(name, v), on_change))
 
-    def flag_parameter(self, name: str, default: bool, description: str) -> bool:
-        return bool(self._declare(name, default, description, lambda v: as_flag(name, v)))
+    def flag_parameter(
+        self,
+        name: str,
+        default: bool,
+        description: str,
+        on_change: Callable[[bool], None] | None = None,
+    ) -> bool:
+        return bool(
+            self._declare(name, default, description, lambda v: as_flag(name, v), on_change)
+        )
 
     def number_parameter(
         self,

@@ -77,6 +77,7 @@ class TrajectoryController:
         blending: the newest controller's `allow_trajectory_replacement`. Once a trajectory runs,
             a past stamp means "start now", and the old one is followed up to a future stamp.
         holding: whether it has had no trajectory since the last `hold`.
+        continuous: the indices of the joints that turn without end.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class TrajectoryController:
         self.joint_names = list(joint_names)
         self.speed_scaling = 1.0
         self.blending = False
-        self._continuous = [index for index, endless in enumerate(continuous) if endless]
+        self.continuous = [index for index, endless in enumerate(continuous) if endless]
         self._clock = self._updated = 0  # along the trajectory; and when that was last set
         self.hold(position)
 
@@ -125,7 +126,7 @@ class TrajectoryController:
         times = [start + offset for offset in offsets]
         if now < times[0]:
             measured = np.array([position, velocity, np.zeros(len(order))], dtype=float)
-            for joint in self._continuous:
+            for joint in self.continuous:
                 measured[0, joint] = _on_turn_of(knots[0][0, joint], measured[0, joint])
             times.insert(0, now)
             knots.insert(0, measured)

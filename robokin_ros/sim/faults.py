@@ -51,12 +51,30 @@ class Drive:
 
 
 class OwnClock:
-    """Simulated time (ns), from zero. On a starved machine it runs slow, and never leaps."""
+    """Simulated time (ns). On a starved machine it runs slow, and never leaps.
 
-    def __init__(self, factor: float, wall: int) -> None:
-        self.factor, self.time = factor, 0
+    `wall` is a steady clock's reading, and `date` the system clock's, which others stamp by.
+
+    Attributes:
+        lost: the real time that it has not counted.
+    """
+
+    def __init__(self, factor: float, wall: int, start: int = 0, date: int = 0) -> None:
+        self.factor, self.time, self.date, self.lost = factor, start, date, 0
         self._wall = wall
 
-    def tick(self, wall: int) -> None:
-        self.time += round(min(wall - self._wall, _LONGEST_TICK) * self.factor)
-        self._wall = wall
+    def tick(self, wall: int, date: int = 0) -> None:
+        counted = min(wall - self._wall, _LONGEST_TICK)
+        self.time += round(counted * self.factor)
+        self.lost += wall - self._wall - counted if self.factor else 0
+        self._wall, self.date = wall, date
+
+    def date_of(self, time: int) -> int:
+        """When, by the system clock, this clock showed a time of its latest tick."""
+        return self.date - (round((self.time - time) / self.factor) if self.factor else 0)
+
+    def own_stamp(self, stamp: int) -> int:
+        """A stamp by either clock, on this one. They are decades apart, so it is plain which."""
+        if stamp and abs(stamp - self.date) < abs(stamp - self.time):
+            return (stamp - self.date + self.time) or 1  # zero would mean "on arrival"
+        return stamp

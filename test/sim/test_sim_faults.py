@@ -55,3 +55,13 @@ def test_the_own_clock_follows_its_factor_and_never_leaps():
     clock.factor = 1.0
     clock.tick(100 * SECOND)
     assert clock.time == 25 * 10**6
+
+
+def test_a_clock_that_has_fallen_behind_converts_stamps_both_ways():
+    date = 1_800_000_000 * SECOND
+    clock = OwnClock(1.0, wall=0, start=50 * SECOND)
+    clock.tick(3 * SECOND, date)
+    assert clock.lost == 3 * SECOND - (clock.time - 50 * SECOND) > 2 * SECOND
+    assert clock.own_stamp(date + SECOND) == clock.time + SECOND
+    assert [clock.own_stamp(stamp) for stamp in (0, 53 * SECOND)] == [0, 53 * SECOND]
+    assert clock.date_of(clock.time - 10**7) == date - 10**7

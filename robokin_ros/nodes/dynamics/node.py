@@ -16,7 +16,13 @@ from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.nodes.dynamics.estimates import estimate_torques, external_wrench
 from robokin_ros.nodes.dynamics.torque_service import answer_torques, massless_note
-from robokin_ros.ros.conversions import flat, header_message, wrench_message
+from robokin_ros.ros.conversions import (
+    flat,
+    header_message,
+    nanoseconds_of,
+    time_message,
+    wrench_message,
+)
 from robokin_ros.ros.joint_states import MeasuringNode
 from robokin_ros.ros.node import run_node
 from robokin_ros.ros.payload import SharedPayload
@@ -65,7 +71,7 @@ class DynamicsNode(MeasuringNode):
         if robot.joints.has_gap(names):
             return
         self._throttle.mark(now)
-        header = header_message(robot.arm.base, robot.joints.stamp(names))
+        header = header_message(robot.arm.base, self.public_stamp(robot.joints.stamp(names)))
         q, qd, torques = map(flat, estimate)
         self._torques.publish(
             JointState(header=header, name=names, position=q, velocity=qd, effort=torques)
@@ -85,6 +91,7 @@ class DynamicsNode(MeasuringNode):
         robot = self.robot()
         self._payload.require_loaded()
         answer_torques(robot, request, reply, self.seconds())
+        reply.stamp = time_message(self.public_stamp(nanoseconds_of(reply.stamp) or None) or 0)
 
     async def _set_payload(self, request: Any, reply: Any) -> None:
         arm = self.arm

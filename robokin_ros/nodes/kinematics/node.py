@@ -59,7 +59,7 @@ class KinematicsNode(MeasuringNode):
             return  # some joints are missing, and no pose is better than a wrong one
         self._throttle.mark(now)
         arm = robot.arm
-        header = header_message(arm.base, robot.joints.stamp(arm.joint_names))
+        header = header_message(arm.base, self.public_stamp(robot.joints.stamp(arm.joint_names)))
         self._tool_pose.publish(PoseStamped(header=header, pose=pose_message(arm.fk(q))))
         self._markers.show("manipulability", partial(ellipsoid_markers, arm, q))
         self._goal_marker.appear(arm, q)
@@ -81,7 +81,7 @@ class KinematicsNode(MeasuringNode):
         reply.poses = [pose_message(p) for p in np.linalg.solve(base_T_frame, base_T_tool)]
         reply.manipulability = _volumes(arm.jacobian(q, link=link, point=link_T_tool[:3, 3]))
         reply.joint_names, reply.positions = arm.joint_names, flat(q)
-        reply.header = header_message(frame.name, stamp)
+        reply.header = header_message(frame.name, self.public_stamp(stamp))
         reply.message = f"The pose of '{link}' in '{frame.name}', {_at(q, stamp)}."
 
     def _jacobian(self, request: Any, reply: Any, frames: Frames) -> None:
@@ -96,7 +96,7 @@ class KinematicsNode(MeasuringNode):
         reply.manipulability = _volumes(jacobians)
         reply.linear_manipulability = _volumes(jacobians[:, :3])
         reply.angular_manipulability = _volumes(jacobians[:, 3:])
-        reply.header = header_message(frame.name, stamp)
+        reply.header = header_message(frame.name, self.public_stamp(stamp))
         reply.message = f"The Jacobian of '{link}' in the axes of '{frame.name}', {_at(q, stamp)}."
 
     def _ik(self, request: Any, reply: Any, frames: Frames) -> None:
@@ -128,7 +128,7 @@ class KinematicsNode(MeasuringNode):
         manipulability = np.zeros(len(rows))
         if solved.any():
             manipulability[solved] = _volumes(arm.jacobian(rows[solved]))
-        reply.header = header_message(frame.name, stamp)
+        reply.header = header_message(frame.name, self.public_stamp(stamp))
         reply.joint_names = arm.joint_names
         reply.positions = flat(rows)
         reply.pose_indices, reply.solved = indices.tolist(), solved.tolist()
