@@ -18,7 +18,7 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -29,7 +29,11 @@ from robokin_ros.ros.interfaces import ensure_interfaces
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 ensure_interfaces()
 
+from rcl_interfaces.srv import GetParameters  # noqa: E402
+from rclpy.action import ActionClient  # noqa: E402
+from rclpy.exceptions import InvalidHandle  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.node import NodeNameNonExistentError  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 
 RELIABLE = QoSProfile(depth=1000)
@@ -38,6 +42,7 @@ LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 TIMEOUT = 60.0  # s; only a failing test waits this long
 START_TIMEOUT = 300.0  # s; a node may have to compile its kernels on a loaded machine
+_GREETING_PAUSE = 0.5  # s between the requests that show whether a node has discovered the probe
 
 _DOMAINS = range(30, 101)  # above these, DDS's ports are among Linux's ephemeral ones
 _LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
@@ -46,6 +51,9 @@ if os.environ.get("ROS_DISTRO") == "humble":
 
 # A test run that is told to end must still end its nodes, which have process groups of their own.
 signal.signal(signal.SIGTERM, signal.default_int_handler)
+# A shell's background job ignores SIGINT. Children inherit that, but not a handler.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextmanager
@@ -144,6 +152,7 @@ class Ros:
             }
             self.processes = []
             self._clients = {}
+            self._greeted = set()  # services whose node is known to reach their client
             context = rclpy.Context()
             context.init(args=[], domain_id=self.domain, initialize_logging=False)
             stack.callback(context.try_shutdown)
@@ -159,6 +168,7 @@ class Ros:
 
     def run(self, command, env=None, cwd=None):
         """Starts any command in this domain. `env` adds to the environment."""
+        self._greeted.clear()  # it may take the place of a node that has ended
         log_path = self.folder / f"process{len(self.processes)}.txt"
         self.processes.append(Process(command, {**self.env, **(env or {})}, log_path, cwd))
         return self.processes[-1]
@@ -181,8 +191,19 @@ class Ros:
 
     def listen(self, message_type, topic, qos=RELIABLE):
         """A list that grows with every message on the topic."""
-        messages = []
-        self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos)
+        messages, subscriptions = [], []
+
+        def take_all(message):
+            # The executor takes one message for each wait, which costs far more than the message.
+            messages.append(message)
+            for subscription in subscriptions:
+                with subscription.handle:
+                    for _ in range(qos if isinstance(qos, int) else qos.depth):
+                        if (taken := subscription.handle.take_message(message_type, False)) is None:
+                            break
+                        messages.append(taken[0])
+
+        subscriptions.append(self.node.create_subscription(message_type, topic, take_all, qos))
         return messages
 
     def publisher(self, message_type, topic, qos=RELIABLE, subscribers=1):
@@ -193,25 +214,66 @@ class Ros:
         )
         return publisher
 
-    def ask(self, request):
-        """An action client's answer. It is asked in the spinning thread, lest it lose the reply."""
+    def action_client(self, action_type, name):
+        """A client whose server has discovered it. Use it through `ask`."""
+        client = ActionClient(self.node, action_type, name)
+        self.wait_for(client.server_is_ready, f"the action {name}")
+        self._greet(f"{name}/_action/send_goal")
+        return client
+
+    def ask(self, request, what="the action's answer"):
+        """A client's answer. It is asked in the spinning thread, lest it lose the reply."""
         task = self.node.executor.create_task(request)
-        self.wait_for(lambda: task.done() and task.result().done(), "the action's answer")
+        self.wait_for(lambda: task.done() and task.result().done(), what)
         return task.result().result()
 
     def forget_clients(self):
         """After a node's restart, so that no request goes to the one that has ended."""
-        self._clients.clear()
+        self._greeted.clear()
 
     def call(self, service_type, name, /, **fields):
-        """The reply to a request with these fields."""
+        """The reply to a request with these fields, which is sent once."""
         if name not in self._clients:
             self._clients[name] = self.node.create_client(service_type, name)
         client = self._clients[name]
         self.wait_for(client.service_is_ready, f"the service {name}")
-        future = client.call_async(service_type.Request(**fields))
-        self.wait_for(future.done, f"a reply from {name}")
-        return future.result()
+        if name not in self._greeted:
+            self._greet(name)
+            self._greeted.add(name)
+        request = service_type.Request(**fields)
+        return self.ask(lambda: client.call_async(request), f"a reply from {name}")
+
+    def _greet(self, service):
+        """Waits until the living node of a service has discovered every client made so far.
+
+        Fast DDS drops the reply to a client that it has not discovered within 0.1 s, and a killed
+        node looks ready for 20 s. Discovery keeps order, so a newer client's reply is the proof.
+        """
+        name = self.node.resolve_service_name(service)
+        node, services = self.wait_for(lambda: self._server_of(name), f"the node of {name}")
+        if (witness := f"{node}/get_parameters") not in services:
+            return
+        client, tasks, due = self.node.create_client(GetParameters, witness), [], 0.0
+
+        def answered():
+            nonlocal due
+            if time.monotonic() > due and client.service_is_ready():
+                due = time.monotonic() + _GREETING_PAUSE
+                ask = self.node.executor.create_task
+                tasks.append(ask(lambda: client.call_async(GetParameters.Request())))
+            return any(task.done() and task.result().done() for task in tasks)
+
+        self.wait_for(answered, f"{node} to answer")
+        self.node.executor.create_task(self.node.destroy_client, client)
+
+    def _server_of(self, service):
+        """The full name of the node that offers a service, and all its services; or None."""
+        for name, namespace in self.node.get_node_names_and_namespaces():
+            with suppress(NodeNameNonExistentError):
+                services = dict(self.node.get_service_names_and_types_by_node(name, namespace))
+                if service in services:
+                    return f"{namespace.rstrip('/')}/{name}", services
+        return None
 
 
 def _yaml(value):
@@ -228,7 +290,8 @@ def _spinning(node, context):
 
     def spin():
         while not done.is_set():
-            executor.spin_once(timeout_sec=0.05)
+            with suppress(InvalidHandle):  # the test has just destroyed something
+                executor.spin_once(timeout_sec=0.05)
 
     thread = threading.Thread(target=spin, daemon=True)
     thread.start()
