@@ -11,8 +11,10 @@ import math
 import queue
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +42,7 @@ from robokin_msgs.srv import (  # noqa: E402
     AttachObstacle,
     ForwardKinematics,
     GetLimits,
+    InverseDynamics,
     Plan,
     RemoveObstacle,
     SetPayload,
@@ -53,6 +56,8 @@ from robokin_ros.ros.conversions import (  # noqa: E402
     read_pose,
     read_trajectory,
 )
+from robokin_ros.ros.goal_call import GoalCall  # noqa: E402
+from robokin_ros.ros.pulse import Pulse  # noqa: E402
 
 __all__ = ["Arrival", "Client", "Planned", "Progress"]
 
@@ -63,14 +68,20 @@ _SERVICES = {
     "remove_obstacle": RemoveObstacle,
     "attach_obstacle": AttachObstacle,
     "plan": Plan,
-    "limits": GetLimits,
     "stop": Trigger,
+    # Last, as discovery keeps this order: a node that answers these knows all our other clients.
+    "inverse_dynamics": InverseDynamics,
+    "limits": GetLimits,
+}
+# For each request that is costly or wrong to repeat: a harmless one that the same node answers.
+_WITNESSES = {
+    "set_payload": "inverse_dynamics",
+    **dict.fromkeys(("add_obstacle", "remove_obstacle", "attach_obstacle", "plan"), "limits"),
 }
 # What a node answers while the robot is still starting.
 _STARTING = (Code.STARTING, Code.NO_MODEL, Code.NO_JOINT_STATE)
-# s. DDS drops the reply to a client that the node has not yet discovered.
-_FIRST_RESEND = 3.0
 _CANCEL_TIMEOUT = 5.0  # s
+_AFTERTHOUGHT = 0.5  # s for news that is either on its way or will never come
 
 
 @dataclass(frozen=True)
@@ -108,14 +119,21 @@ class Client:
     A refusal is raised as a `RobokinError` with the node's `code` and sentence.
 
     Args:
-        timeout: how long to wait for the nodes to be ready, and for any sign of life (s).
+        timeout: how long to wait for the nodes to be ready, and for a reply (s).
         domain_id: by default that of `rclpy.init`, if it was called, or else `ROS_DOMAIN_ID`.
+        max_silence: how long the motion node may give no sign of life during a move (s).
     """
 
     def __init__(
-        self, namespace: str = "", timeout: float = 30.0, *, domain_id: int | None = None
+        self,
+        namespace: str = "",
+        timeout: float = 30.0,
+        *,
+        domain_id: int | None = None,
+        max_silence: float = 5.0,
     ) -> None:
         self._timeout = positive(timeout, "timeout")
+        self._max_silence = positive(max_silence, "max_silence")
         self._ros = Connection(namespace, domain_id)
         node = self._ros.node
         self._namespace = namespace
@@ -244,7 +262,7 @@ class Client:
             tool: the 4x4 pose, in the tip, of the frame that the commands move.
             frame: the link that poses are given in, or one for each command. By default the base.
             scale: the share of the limits to use. By default the node's `speed_scale`.
-            timeout: how long to wait for the end (s). By default, as long as the node reports.
+            timeout: how long to wait for the end (s). By default, as long as the node lives.
             on_progress: called in this thread, about ten times a second.
         """
         longest = math.inf if timeout is None else positive(timeout, "timeout")
@@ -252,39 +270,12 @@ class Client:
         ros, deadline = self._ros, time.monotonic() + self._timeout
         if not ros.wait_until(self._action.server_is_ready, deadline):
             raise self._no_node("move")
-        # If the robot does not get ready, the goal is sent all the same: its refusal says why.
-        ros.wait_until(lambda: self._state != Status.WAITING, deadline)
-        feedback: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        end = time.monotonic() + longest
-
-        def result_of(outcome: Any) -> Any:
-            heard = time.monotonic()
-            while not ros.wait(outcome, time.monotonic() + POLL):
-                while not feedback.empty():
-                    news = feedback.get().feedback
-                    if on_progress is not None:
-                        on_progress(Progress(news.progress, news.command))
-                    heard = time.monotonic()
-                if time.monotonic() > min(end, heard + self._timeout) and not outcome.done():
-                    cause = (
-                        f"The move has not ended in {longest:g} s"
-                        if time.monotonic() > end
-                        else f"The motion node has been silent for {self._timeout:g} s"
-                    )
-                    raise Refusal(Code.TIMEOUT, f"{cause}.")
-            return outcome.result()
-
-        acceptance = ros.submit(lambda: self._action.send_goal_async(goal, feedback.put))
-        try:
-            result = result_of(ros.submit(result_of(acceptance).get_result_async)).result
-        except Refusal as refusal:
-            fate = (
-                "It is cancelled." if self._cancel(acceptance) else "The arm may still be moving."
-            )
-            raise Refusal(refusal.code, f"{refusal} {fate}") from None
-        except BaseException:
-            self._cancel(acceptance)
-            raise
+        while True:
+            # If the robot does not get ready, the goal is sent all the same: its refusal says why.
+            ros.wait_until(lambda: self._state != Status.WAITING, deadline)
+            result = self._run(goal, longest, on_progress)
+            if time.monotonic() > deadline or not self._came_too_early(result):
+                break
         if result.code != Code.ARRIVED:
             lost = "The motion node does not know this goal: it may have restarted."
             raise Refusal(result.code or Code.NOT_ARRIVED, result.message or lost)
@@ -295,17 +286,57 @@ class Client:
         """Brakes the arm, whoever moves it. Returns the node's sentence once it has begun to."""
         return str(self._call("stop").message)
 
-    def _cancel(self, acceptance: Any) -> bool:
-        """Whether the node has heard that a goal is no longer wanted."""
-        ros, deadline = self._ros, time.monotonic() + _CANCEL_TIMEOUT
-        with suppress(Refusal):
-            return ros.wait(acceptance, deadline) and ros.wait(
-                ros.submit(acceptance.result().cancel_goal_async), deadline
+    def _run(
+        self, goal: Any, longest: float, on_progress: Callable[[Progress], object] | None
+    ) -> Any:
+        """Sends a goal and returns its result. Any exception cancels it."""
+        feedback: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        end, patience = time.monotonic() + longest, _CANCEL_TIMEOUT
+        pulse = Pulse(partial(self._ask, "limits"))
+        call = GoalCall(self._ros, self._action, goal, feedback.put)
+        try:
+            while (result := call.result()) is None:
+                if time.monotonic() > end:
+                    raise Refusal(Code.TIMEOUT, f"The move has not ended in {longest:g} s.")
+                while not feedback.empty():
+                    news = feedback.get().feedback
+                    if on_progress is not None:
+                        on_progress(Progress(news.progress, news.command))
+                    pulse.hear()
+                if pulse.look():
+                    call.ask_for_result()
+                if pulse.silence > self._max_silence:
+                    patience, silence = _AFTERTHOUGHT, f"{self._max_silence:g} s"
+                    raise Refusal(Code.TIMEOUT, f"The motion node has been silent for {silence}.")
+        except Refusal as refusal:
+            cancelled = self._cancel(call, patience)
+            fate = "It is cancelled." if cancelled else "The arm may still be moving."
+            raise Refusal(refusal.code, f"{refusal} {fate}") from None
+        except BaseException:
+            self._cancel(call, patience)
+            raise
+        if not result.code:  # the goal is unknown, and must not start if it is only late
+            self._cancel(call, _AFTERTHOUGHT)
+        return result
+
+    def _came_too_early(self, result: Any) -> bool:
+        """Whether a goal was refused by a restarted node, whose status we had not yet heard."""
+        return (
+            result.code in (*_STARTING, Code.NO_CONTROLLER)
+            and not result.duration
+            and self._ros.wait_until(
+                lambda: self._state == Status.WAITING, time.monotonic() + _AFTERTHOUGHT
             )
+        )
+
+    def _cancel(self, call: GoalCall, patience: float) -> bool:
+        """Whether the node has heard that a goal is no longer wanted."""
+        with suppress(Refusal):
+            return call.cancel(patience)
         # Our node is gone: after rclpy.init, Ctrl-C ends every context before we hear of it.
         with (
             suppress(Refusal),
-            Client(self._namespace, _CANCEL_TIMEOUT, domain_id=ros.domain_id) as other,
+            Client(self._namespace, _CANCEL_TIMEOUT, domain_id=self._ros.domain_id) as other,
         ):
             other.stop()
             return True
@@ -331,21 +362,12 @@ class Client:
         return {"commands": messages, **fields}
 
     def _call(self, name: str, /, **fields: Any) -> Any:
-        """A service's reply. Asking twice does no harm, though a second removal is refused."""
-        ros, service = self._ros, self._services[name]
-        request = _SERVICES[name].Request(**fields)
+        """A service's reply, once its node has started."""
         deadline = time.monotonic() + self._timeout
-        if not ros.wait_until(service.service_is_ready, deadline):
+        if not self._ros.wait_until(self._services[name].service_is_ready, deadline):
             raise self._no_node(name)
         refusal = Refusal(Code.TIMEOUT, f"{self._name(name)} gave no reply in {self._timeout:g} s.")
-        # A plan may take long, and `joint_names` has just shown that its node knows us.
-        patience = math.inf if name in ("plan", "set_payload") else _FIRST_RESEND
-        while time.monotonic() < deadline:
-            outcome = ros.submit(lambda: service.call_async(request))
-            if not ros.wait(outcome, min(deadline, time.monotonic() + patience)):
-                patience *= 2.0
-                continue
-            reply = outcome.result()
+        while (reply := self._reply(name, fields, deadline)) is not None:
             code = reply.code if name != "stop" else Code.OK if reply.success else Code.UNCONFIRMED
             if code == Code.OK:
                 return reply
@@ -354,6 +376,26 @@ class Client:
                 break
             time.sleep(POLL)
         raise refusal
+
+    def _reply(self, name: str, fields: dict[str, Any], deadline: float) -> Any:
+        """None if there is none by `deadline`. With a witness, only a lost request is repeated."""
+        ros, ask = self._ros, partial(self._ask, name, **fields)
+        if name not in _WITNESSES:
+            return ros.insist(ask, deadline)
+        ask_witness = partial(self._ask, _WITNESSES[name])
+        if ros.insist(ask_witness, deadline) is None:
+            return None
+        outcomes, pulse = [ask()], Pulse(ask_witness)
+        while (now := time.monotonic()) < deadline:
+            if (reply := ros.first(outcomes, now + POLL)) is not None:
+                return reply
+            if pulse.look():
+                outcomes.append(ask())
+        return None
+
+    def _ask(self, name: str, /, **fields: Any) -> Future[Any]:
+        request = _SERVICES[name].Request(**fields)
+        return self._ros.submit(lambda: self._services[name].call_async(request))
 
     def _name(self, name: str) -> str:
         return f"'{self._ros.node.get_namespace().rstrip('/')}/robokin/{name}'"

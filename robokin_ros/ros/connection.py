@@ -6,7 +6,7 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from typing import Any
 
@@ -18,6 +18,9 @@ from robokin_ros.core.errors import InputError
 from robokin_ros.execution.refusals import Code, Refusal
 
 POLL = 0.02  # s between looks at the ROS graph, which gives no event
+_FIRST_RESEND = 0.5  # s
+_LONGEST_RESEND = 2.0  # s
+_REPEATS_DRAIN = 1.0  # s
 
 
 class Connection:
@@ -89,10 +92,24 @@ class Connection:
 
     def wait(self, outcome: futures.Future[Any], deadline: float) -> bool:
         """Whether the outcome came by `deadline`, a time on the monotonic clock."""
-        while not outcome.done() and (left := deadline - time.monotonic()) > 0.0:
-            self.require_open()
-            futures.wait([outcome], min(left, 0.1))
-        return outcome.done()
+        return self._wait_for_any([outcome], deadline) is not None
+
+    def first(self, outcomes: Sequence[futures.Future[Any]], deadline: float) -> Any:
+        """The result of the first of these that has come by `deadline`, or else None."""
+        outcome = self._wait_for_any(outcomes, deadline)
+        return None if outcome is None else outcome.result()
+
+    def insist(self, ask: Callable[[], futures.Future[Any]], deadline: float) -> Any:
+        """Repeats a harmless request until a reply comes, and returns that. None if none does."""
+        outcomes, pause = [], _FIRST_RESEND
+        while (now := time.monotonic()) < deadline:
+            outcomes.append(ask())
+            if (reply := self.first(outcomes, min(deadline, now + pause))) is not None:
+                # A stalled node serves the repeats too, which must not outlast this call.
+                self.wait(outcomes[-1], time.monotonic() + _REPEATS_DRAIN)
+                return reply
+            pause = min(2.0 * pause, _LONGEST_RESEND)
+        return None
 
     def wait_until(self, condition: Callable[[], Any], deadline: float) -> bool:
         """Whether `condition`, which runs in the ROS thread, became true by `deadline`."""
@@ -105,6 +122,16 @@ class Connection:
     def require_open(self) -> None:
         if self._closing.is_set() or not self._thread.is_alive():
             raise Refusal(Code.CLOSED, f"The client is closed{self._failure}.")
+
+    def _wait_for_any(
+        self, outcomes: Sequence[futures.Future[Any]], deadline: float
+    ) -> futures.Future[Any] | None:
+        while not (done := [outcome for outcome in outcomes if outcome.done()]):
+            if (left := deadline - time.monotonic()) <= 0.0:
+                return None
+            self.require_open()
+            futures.wait(outcomes, min(left, 0.1), futures.FIRST_COMPLETED)
+        return done[0]
 
     def _spin(self) -> None:
         try:
