@@ -14,6 +14,8 @@
     # Single limits, with the keys of those files. They override the files and the URDF.
     # joint_limits.joint1.max_velocity: 1.0
     # cartesian_limits.max_trans_vel: 0.25
+    # Where the joints' states come. A gripper may have a topic of its own.
+    joint_state_topics: [joint_states]
     # The age at which a joint's state is stale (s).
     joint_state_timeout: 0.5
 
@@ -51,3 +53,5 @@
     tool_pose_rate: 100.0
     # The same for robokin/torque_estimate and robokin/external_wrench.
     estimate_rate: 100.0
+    # False where the driver's efforts are motor currents: robokin/external_wrench is then silent.
+    efforts_are_torques: true

@@ -35,6 +35,9 @@ class JointTracker:
 
     A joint is stale `timeout` seconds after it was last received. The time of receipt counts,
     not the stamp, so that a driver with another clock, or no stamps, still works.
+
+    Attributes:
+        source: where the states come from, as a refusal words it.
     """
 
     def __init__(self, names: Iterable[str], continuous: Iterable[str], timeout: float) -> None:
@@ -43,8 +46,13 @@ class JointTracker:
         }
         self._continuous = frozenset(continuous)
         self.timeout = timeout
+        self.source = "'joint_states'"
         self._defects: dict[str, str] = {}  # for each joint, what was wrong with its last message
         self._strangers: dict[str, None] = {}  # some of the other names that have come, in order
+
+    def name_topics(self, topics: Sequence[str]) -> None:
+        quoted = ", ".join(map(repr, topics))
+        self.source = quoted if len(topics) == 1 else f"joint_state_topics ({quoted})"
 
     def update(
         self,
@@ -159,10 +167,10 @@ class JointTracker:
         joints = ", ".join(names)
         for name in names:
             if name in self._defects:
-                return f"'joint_states' is unusable for {joints}{when}: {self._defects[name]}."
+                return f"{self.source} is unusable for {joints}{when}: {self._defects[name]}."
         if hint:
-            return f"'joint_states' does not name {joints}: {hint}."
-        return f"No position has come on 'joint_states' for {joints}{when}."
+            return f"{self.source} does not name {joints}: {hint}."
+        return f"No position has come on {self.source} for {joints}{when}."
 
     def _misnaming(self, missing: Sequence[str]) -> str:
         """A clause about the names that come in place of these, or nothing."""

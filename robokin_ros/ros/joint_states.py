@@ -1,17 +1,39 @@
-"""The base of the nodes that read `joint_states`."""
+"""The base of the nodes that read joint states, from one topic or several."""
 
 from __future__ import annotations
 
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
 from sensor_msgs.msg import JointState
 
 from robokin_ros import Arm
+from robokin_ros.core.errors import InputError
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.ros.node import ArmNode
+
+DEFAULT_TOPICS = ("joint_states",)
 
 # Best-effort matches every publisher. The depth keeps a slow publisher's joints from being pushed
 # out by a fast one's, and is small enough that a backlog is never old.
 _JOINT_STATES = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def declare_topics(node: ArmNode) -> list[str]:
+    """Declares the parameter `joint_state_topics`, and returns those topics, each once."""
+    given = node.texts_parameter(
+        "joint_state_topics", DEFAULT_TOPICS, "The topics on which the joints' states come."
+    )
+    topics: dict[str, str] = {}  # by full name: a remapping can make two names one topic
+    for topic in given:
+        try:
+            validate_topic_name(topic)
+            topics.setdefault(node.resolve_topic_name(topic), topic)
+        except (InvalidTopicNameException, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"The parameter 'joint_state_topics' must list ROS names, not {topic!r}."
+            ) from error
+    return list(topics.values())
 
 
 class Throttle:
@@ -45,12 +67,15 @@ class MeasuringNode(ArmNode):
             self._set_timeout,
         )
         self._robot: MeasuredArm | None = None
-        self.create_subscription(JointState, "joint_states", self._on_joint_state, _JOINT_STATES)
+        self._topics = declare_topics(self)
+        for topic in self._topics:
+            self.create_subscription(JointState, topic, self._on_joint_state, _JOINT_STATES)
 
     def robot(self) -> MeasuredArm:
         """Raises a NO_MODEL refusal until there is a model."""
         if self._robot is None:
             self._robot = MeasuredArm(self.arm, self._timeout)
+            self._robot.joints.name_topics(self._topics)
         return self._robot
 
     def on_model(self, arm: Arm) -> None:

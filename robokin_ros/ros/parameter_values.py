@@ -17,6 +17,7 @@ PARAMETERS = frozenset(
     robot_description base tip limits cartesian_limits controller joint_state_timeout
     speed_scale goal_tolerance rest_velocity arrival_timeout
     following_tolerance lead_time servo_rate servo_timeout task
+    joint_state_topics efforts_are_torques
     tool_pose_rate estimate_rate use_tf tf_timeout urdf_path package_dirs view_port
     check_collisions collision_margin scene srdf
     initial_positions publish_rate speed_scaling clock_skew lag sag publish_clock real_time_factor
@@ -67,6 +68,13 @@ def as_text(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, (str, int)):
         raise InputError(f"The parameter '{name}' must be text, not {value!r}.")
     return str(value)
+
+
+def as_texts(name: str, value: object) -> list[str]:
+    texts: list[Any] = list(value) if isinstance(value, (list, tuple)) else [value]
+    if not texts or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"The parameter '{name}' must be a list of texts, not {value!r}.")
+    return texts
 
 
 def as_flag(name: str, value: object) -> bool:

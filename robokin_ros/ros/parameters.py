@@ -18,6 +18,7 @@ from robokin_ros.ros.parameter_values import (
     as_number,
     as_numbers,
     as_text,
+    as_texts,
     is_limit,
     unknown_parameters,
 )
@@ -80,6 +81,10 @@ class ConfiguredNode(Node):
                 name, None, description, lambda v: [] if v is None else as_numbers(name, v)
             )
         )
+
+    def texts_parameter(self, name: str, default: Sequence[str], description: str) -> list[str]:
+        """A list of texts. A single text counts as a list of one."""
+        return list(self._declare(name, list(default), description, lambda v: as_texts(name, v)))
 
     def mesh_parameters(self, default: Sequence[str] = ()) -> tuple[list[str], Path | None]:
         """Declares where meshes are sought: in these folders, and near this URDF file."""

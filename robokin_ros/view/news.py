@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -14,6 +15,7 @@ from std_msgs.msg import String
 
 from robokin_ros.execution.refusals import Code
 from robokin_ros.ros.conversions import LATCHED
+from robokin_ros.ros.joint_states import DEFAULT_TOPICS, declare_topics
 from robokin_ros.ros.node import ArmNode
 from robokin_ros.view.panel import AMBER, RED, SLATE, TEAL, Torque
 
@@ -21,6 +23,7 @@ _NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SEVERAL_SENDERS = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 _ASKING_PERIOD = 2.0  # s
 _STALE = 2.0  # s
+_MOTION_PARAMETERS = ["robot_description", "joint_state_topics"]
 _COLORS = {
     **dict.fromkeys((Code.OK, Code.ARRIVED), TEAL),
     **dict.fromkeys((Code.MOVING, Code.SERVOING, Code.STOPPING, Code.SERVO_LIMITED), AMBER),
@@ -42,7 +45,10 @@ class News:
         self._estimate, self._estimated_at = JointState(), -math.inf
         self._efforts: dict[str, Any] = {}
         self._topic_urdf = self._parameter_urdf = ""
-        node.create_subscription(JointState, "joint_states", self._on_joints, _SEVERAL_SENDERS)
+        topics = declare_topics(node)
+        self._takes_motions_topics = tuple(topics) == DEFAULT_TOPICS
+        self._subscriptions: dict[str, Any] = {}  # to joint states, by topic
+        self._read_joints_from(topics)
         node.create_subscription(PoseStamped, "robokin/tool_pose", self._on_tool, _NEWEST)
         node.create_subscription(JointState, "robokin/torque_estimate", self._on_torques, _NEWEST)
         node.create_subscription(Status, "robokin/status", self._on_status, LATCHED)
@@ -80,7 +86,7 @@ class News:
             client.remove_pending_request(future)
         for client, fields, take in (
             (self._limits, {}, self._on_limits),
-            (self._parameters, {"names": ["robot_description"]}, self._on_parameters),
+            (self._parameters, {"names": _MOTION_PARAMETERS}, self._on_parameters),
         ):
             if client.service_is_ready():
                 future = client.call_async(client.srv_type.Request(**fields))
@@ -92,7 +98,21 @@ class News:
         self._efforts = {limit.joint: limit for limit in limits if limit.quantity == "effort"}
 
     def _on_parameters(self, future: Any) -> None:
-        self._parameter_urdf = "".join(v.string_value for v in future.result().values).strip()
+        if len(values := future.result().values) != len(_MOTION_PARAMETERS):
+            return  # the node is still starting
+        urdf, topics = values
+        self._parameter_urdf = urdf.string_value.strip()
+        names = list(filter(None, [*topics.string_array_value, topics.string_value]))
+        if names and self._takes_motions_topics:
+            self._read_joints_from(names)
+
+    def _read_joints_from(self, topics: Sequence[str]) -> None:
+        for topic in self._subscriptions.keys() - set(topics):
+            self._node.destroy_subscription(self._subscriptions.pop(topic))
+        for topic in set(topics) - self._subscriptions.keys():
+            self._subscriptions[topic] = self._node.create_subscription(
+                JointState, topic, self._on_joints, _SEVERAL_SENDERS
+            )
 
     def _on_description(self, message: String) -> None:
         self._topic_urdf = message.data

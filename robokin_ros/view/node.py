@@ -82,7 +82,8 @@ class ViewNode(ArmNode):
             self._model_problem = f"The nodes' URDF cannot be drawn: {error}"
 
     def destroy_node(self) -> None:
-        self._server.stop()
+        if hasattr(self, "_server"):  # ROS also destroys a node that refused a parameter
+            self._server.stop()
         super().destroy_node()
 
     def _show(self, description: Description) -> None:

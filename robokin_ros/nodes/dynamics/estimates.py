@@ -37,14 +37,14 @@ def estimate_torques(robot: MeasuredArm, now: float) -> Estimate:
 
 def external_wrench(robot: MeasuredArm, estimate: Estimate) -> Array:
     """What the surroundings apply at the tip's origin, in the base's axes (N, N m)."""
-    names = robot.arm.joint_names
+    names, source = robot.arm.joint_names, robot.joints.source
     measured = robot.joints.efforts(names)
     if missing := [name for name, e in zip(names, measured, strict=True) if not np.isfinite(e)]:
-        raise Refusal(Code.NO_EFFORT, f"'joint_states' has no effort for {', '.join(missing)}.")
+        raise Refusal(Code.NO_EFFORT, f"{source} has no effort for {', '.join(missing)}.")
     if not measured.any() and np.abs(estimate.torques).max() > _NO_TORQUE:
         raise Refusal(
             Code.NO_EFFORT,
-            "Every effort on 'joint_states' is exactly zero although the arm needs torque, so the "
+            f"Every effort on {source} is exactly zero although the arm needs torque, so the "
             "driver does not measure them.",
         )
     return robot.arm.wrench_from_torques(estimate.q, estimate.torques - measured)

@@ -39,13 +39,17 @@ class DynamicsNode(MeasuringNode):
         self._throttle = self.throttle_parameter(
             "estimate_rate", "The most torque estimates and wrenches a second."
         )
+        self._efforts_are_torques = self.flag_parameter(
+            "efforts_are_torques", True, "False for motor currents: they give no external wrench."
+        )
         self._news: Any = None
         self._payload = SharedPayload(self, self._wake)
         self.create_steady_timer(0.5, self._wake)
         self._torques = self.create_publisher(JointState, "robokin/torque_estimate", 10)
         self._wrench = self.create_publisher(WrenchStamped, "robokin/external_wrench", 10)
-        self.serve(InverseDynamics, "robokin/inverse_dynamics", self._inverse_dynamics)
         self.serve(SetPayload, "robokin/set_payload", self._set_payload)
+        # Last, as discovery keeps this order: a client that gets a reply here knows both services.
+        self.serve(InverseDynamics, "robokin/inverse_dynamics", self._inverse_dynamics)
 
     def on_model(self, arm: Arm) -> None:
         super().on_model(arm)
@@ -79,6 +83,8 @@ class DynamicsNode(MeasuringNode):
         if not wrench_is_read:
             return
         try:
+            if not self._efforts_are_torques:
+                raise Refusal(Code.NO_EFFORT, "The parameter 'efforts_are_torques' is false.")
             wrench = external_wrench(robot, estimate)
         except RobokinError as error:
             self.get_logger().warning(

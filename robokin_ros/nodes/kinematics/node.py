@@ -47,7 +47,8 @@ class KinematicsNode(MeasuringNode):
         self.serve(InverseKinematics, "robokin/ik", partial(self._answer, self._ik))
 
     def destroy_node(self) -> None:
-        self._goal_marker.close()
+        if hasattr(self, "_goal_marker"):  # ROS also destroys a node that refused a parameter
+            self._goal_marker.close()
         super().destroy_node()
 
     def on_measurement(self, robot: MeasuredArm, now: float) -> None:
