@@ -1,4 +1,4 @@
-"""Users' limits, in the form of MoveIt's joint_limits.yaml and pilz_cartesian_limits.yaml."""
+"""Users' limits: MoveIt's or Franka's joint_limits.yaml, and pilz_cartesian_limits.yaml."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from robokin_ros.core.errors import InputError, ModelError, valid_names
 from robokin_ros.core.files import PathLike, read_yaml
 from robokin_ros.core.model.chain import Chain
+from robokin_ros.core.model.name_templates import expand, infer_variables
 
 LimitSource = PathLike | Mapping[str, Any]
 
@@ -41,6 +42,18 @@ _UNUSED_KEYS = {
 }
 _LIMIT_KEYS = {*_JOINT_KEYS, *_SWITCHES, *_TOOL_KEYS}
 _SECTIONS = ("joint_limits", "cartesian_limits")
+_SCALING_KEYS = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
+# Franka's layout has a URDF's <limit> under each joint, whose name lacks the robot's prefix.
+_URDF_KEYS = {
+    "lower": "min_position",
+    "upper": "max_position",
+    "velocity": "max_velocity",
+    "acceleration": "max_acceleration",
+    "deceleration": "max_deceleration",
+    "jerk": "max_jerk",
+    "effort": "max_effort",
+}
+_IMPLIED_PREFIX = "$(prefix)"
 
 
 class Limit(NamedTuple):
@@ -64,14 +77,24 @@ def read_overrides(chain: Chain, sources: LimitSource | Sequence[LimitSource] | 
         if source is None or source == "":
             continue
         data, origin = _load(source)
-        sections = _find_sections(data)
-        if sections:
+        if not isinstance(data, Mapping):
+            raise _no_section(origin)
+        if sections := _find(data, _SECTIONS):
             _refuse_strays(chain, data, origin)
-        elif data:
-            if not isinstance(data, Mapping) or not data.keys() & chain.description.joints.keys():
-                raise ModelError(f"{origin} has neither 'joint_limits' nor 'cartesian_limits'.")
-            sections = {"joint_limits": data}
-        _read_joints(chain, _mapping(sections, "joint_limits", origin), origin, overrides)
+            entries = _mapping(sections, "joint_limits", origin)
+        else:
+            entries = {key: value for key, value in data.items() if key not in _SCALING_KEYS}
+        if any(isinstance(entry, Mapping) and "limit" in entry for entry in entries.values()):
+            entries = _from_franka_layout(entries, origin, overrides.notes)
+        entries = _with_full_names(chain, entries, origin)
+        if data and not sections and not entries.keys() & chain.description.joints.keys():
+            raise _no_section(origin)
+        if factors := _find(data, _SCALING_KEYS):
+            overrides.notes.append(
+                f"robokin does not use the {' or '.join(factors)} of {origin}: the nodes' "
+                "speed_scale, or a plan's scale, sets the share of the limits."
+            )
+        _read_joints(chain, entries, origin, overrides)
         overrides.tool |= _tool_limits(_mapping(sections, "cartesian_limits", origin), origin)
     return overrides
 
@@ -90,13 +113,57 @@ def _load(source: Any) -> tuple[Any, str]:
     return data, Path(source).name
 
 
-def _find_sections(data: Any, depth: int = 0) -> dict[str, Any]:
-    """The sections, also from under a node's name and `ros__parameters`."""
+def _no_section(origin: str) -> ModelError:
+    return ModelError(
+        f"{origin} has neither 'joint_limits' nor 'cartesian_limits', and names no joint of the "
+        "robot."
+    )
+
+
+def _from_franka_layout(
+    entries: Mapping[str, Any], origin: str, notes: list[str]
+) -> dict[str, Any]:
+    converted, unused = {}, set()
+    for name in entries:
+        entry = _mapping(entries, name, origin)
+        if "limit" not in entry or entry.keys() & {*_LIMIT_KEYS, *_URDF_KEYS}:
+            raise ModelError(
+                f"In {origin}, the limits of '{name}' must all be under 'limit', as in Franka's "
+                "layout: check their indentation."
+            )
+        limit = _mapping(entry, "limit", origin)
+        for key, given in limit.items():
+            where = f"In {origin}, '{key}' of joint '{name}'"
+            if key not in _URDF_KEYS:
+                raise ModelError(f"{where} is unknown: {valid_names(key, _URDF_KEYS)}.")
+            _value(given, where)
+        converted[f"{_IMPLIED_PREFIX}{name}"] = {_URDF_KEYS[key]: limit[key] for key in limit}
+        unused |= {f"'{key}'" for key in entry if key != "limit"}
+    if unused:
+        notes.append(f"robokin does not use {' or '.join(sorted(unused))} of {origin}.")
+    return converted
+
+
+def _with_full_names(chain: Chain, entries: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    known = chain.description.joints
+    templates = [str(key) for key in entries if str(key) not in known]
+    values = infer_variables(templates, chain.joint_names, known, origin)
+    named: dict[str, Any] = {}
+    for key, entry in entries.items():
+        name = expand(str(key), {_IMPLIED_PREFIX: "", **values})
+        if name in named:
+            raise ModelError(f"{origin} names the joint '{name}' twice, once as '{key}'.")
+        named[name] = entry
+    return named
+
+
+def _find(data: Any, keys: Sequence[str], depth: int = 0) -> dict[str, Any]:
+    """These keys' values, also from under a node's name and `ros__parameters`."""
     if not isinstance(data, Mapping) or depth > 3:
         return {}
     found: dict[str, Any] = {}
     for key, value in data.items():
-        found |= {key: value} if key in _SECTIONS else _find_sections(value, depth + 1)
+        found |= {key: value} if key in keys else _find(value, keys, depth + 1)
     return found
 
 
@@ -108,7 +175,7 @@ def _refuse_strays(chain: Chain, data: Mapping[str, Any], origin: str, depth: in
             continue
         nested = isinstance(value, Mapping)
         holds_limits = nested and bool(value.keys() & _LIMIT_KEYS)
-        is_joint = str(key) in chain.description.joints
+        is_joint = str(key) in chain.description.joints or (holds_limits and "$" in str(key))
         if (is_joint and holds_limits) or (beside_section and (is_joint or key in _LIMIT_KEYS)):
             section = "cartesian_limits" if key in _TOOL_KEYS else "joint_limits"
             raise ModelError(
@@ -132,11 +199,10 @@ def _read_joints(
     known = chain.description.joints
     # A file that covers the whole arm may name a gripper that is not fitted. In any other, an
     # unknown name may be a typing error, which would leave a joint faster than was meant.
-    covers_arm = set(chain.joint_names) <= set(map(str, entries))
-    for key in entries:
-        name = str(key)
+    covers_arm = set(chain.joint_names) <= entries.keys()
+    for name in entries:
         if name in known:
-            limits = _joint_limits(_mapping(entries, key, origin), f"joint '{name}'", origin)
+            limits = _joint_limits(_mapping(entries, name, origin), f"joint '{name}'", origin)
             overrides.joints.setdefault(name, {}).update(limits)
         elif name in _LIMIT_KEYS:
             raise ModelError(f"In {origin}, '{name}' is under no joint: check its indentation.")
