@@ -12,6 +12,12 @@ _PACKAGE = "robokin_ros."
 
 # The old path, and the present one.
 MOVED = {
+    "core.model.dh_cells": "core.model.dh.cells",
+    "core.model.dh_frames": "core.model.dh.frames",
+    "core.model.dh_reader": "core.model.dh.reader",
+    "core.model.dh_sheet": "core.model.dh.sheet",
+    "core.model.dh_units": "core.model.dh.units",
+    "core.model.dh_urdf": "core.model.dh.urdf",
     "interfaces": "ros.interfaces",
     "interfaces.build": "ros.interfaces.build",
     "nodes.background": "ros.background",

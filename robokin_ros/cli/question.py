@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from robokin_ros.core.arm import Arm
     from robokin_ros.core.collision.scene import Scene
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".yaml", ".yml")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".md", ".tex", ".yaml", ".yml")
 
 
 def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
@@ -137,7 +137,7 @@ class Units:
 
 def _number(word: str, what: str) -> float:
     """Such as -0.5 or 3*pi/4."""
-    from robokin_ros.core.model.dh_cells import read_cell
+    from robokin_ros.core.model.dh.cells import read_cell
 
     try:
         terms = read_cell(word)

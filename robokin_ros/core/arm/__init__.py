@@ -13,10 +13,10 @@ from robokin_ros.core.arm.variants import ArmVariants
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.chain import Chain
 from robokin_ros.core.model.dh import DhTable
-from robokin_ros.core.model.dh_frames import assign_frames
-from robokin_ros.core.model.dh_reader import read_table
-from robokin_ros.core.model.dh_sheet import DhSource
-from robokin_ros.core.model.dh_urdf import BASE, TIP, write_urdf
+from robokin_ros.core.model.dh.frames import assign_frames
+from robokin_ros.core.model.dh.reader import read_table
+from robokin_ros.core.model.dh.sheet import DhSource
+from robokin_ros.core.model.dh.urdf import BASE, TIP, write_urdf
 from robokin_ros.core.model.limit_files import LimitSource, read_overrides
 from robokin_ros.core.model.urdf import read_urdf
 
@@ -65,11 +65,12 @@ class Arm(ArmDynamics, ArmInverseKinematics, ArmVariants):
         name: str | None = None,
         limits: LimitSource | Sequence[LimitSource] | None = None,
     ) -> Arm:
-        """Build an arm, from `base_link` to `tool0` and without masses, from a DH table.
+        """Build an arm, from `base_link` to `tool0`, from a DH table.
 
         Args:
-            rows: dicts; sequences of theta, d, a, alpha and an optional type; a YAML or CSV
-                file; or what `dh_table` returned.
+            rows: dicts; sequences of theta, d, a, alpha and an optional type; a YAML file; a
+                table as a file or as text (CSV, Markdown, LaTeX or columns with spaces); or what
+                `dh_table` returned.
             convention: "standard" or Craig's "modified". By default the table's, or "standard".
             length_unit: "m", "cm", "mm" or "in", for numbers whose cell and heading name none.
             angle_unit: "rad" or "deg", likewise.

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import ast
+import html
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from robokin_ros.core.arrays import number
 from robokin_ros.core.errors import InputError
 
-# For each unit: what it measures, and its size in radians or metres.
+# For each unit: what it measures, and its size in radians, metres or kilograms.
 UNITS = {
     "rad": ("angle", 1.0),
     "deg": ("angle", math.pi / 180.0),
@@ -19,6 +21,9 @@ UNITS = {
     "cm": ("length", 0.01),
     "mm": ("length", 0.001),
     "in": ("length", 0.0254),
+    "kg": ("mass", 1.0),
+    "g": ("mass", 0.001),
+    "lb": ("mass", 0.45359237),
 }
 _UNIT_WORDS = {
     "rad": "rad(ian)?s?",
@@ -27,22 +32,46 @@ _UNIT_WORDS = {
     "cm": "cm|centimet(er|re)s?",
     "mm": "mm|millimet(er|re)s?",
     "in": "in|inch(es)?",
+    "kg": "kg|kilograms?",
+    "g": "g|grams?",
+    "lb": "lbs?",
 }
+UNIT = "|".join(re.sub(r"\((?!\?)", "(?:", words) for words in _UNIT_WORDS.values())
 _SYMBOLS = str.maketrans(
-    {"θ": "theta", "α": "alpha", "β": "beta", "π": "pi", "−": "-", "–": "-", "—": "-", "⁄": "/"}
+    {
+        "θ": "theta",
+        "α": "alpha",
+        "⍺": "alpha",
+        "β": "beta",
+        "π": "pi",
+        "−": "-",
+        "–": "-",
+        "—": "-",
+        "⁄": "/",
+    }
     | {"×": "*", "·": "*", "\u200b": "", "\ufeff": "", "$": "", "\\": "", "{": "", "}": ""}
 )
+# What LaTeX and HTML write, in plain text.
+_MARKUP = {
+    r"\^?\{?\\(circ|degree)\b|[°º˚]": " deg ",
+    r"\\[dt]?frac ?\{([^{}]*)\} ?\{([^{}]*)\}": r"(\1)/(\2)",
+    r"\\(math|text)\w*|\\(left|right|boldsymbol)|\\var(?=theta)|</?(su[bp]|b|i|em)>": "",
+    r"\\[,;! ]|<br ?/?>": " ",
+}
+INERTIA_AXES = ("xx", "xy", "xz", "yy", "yz", "zz")
+_COM = "co[mg]|cg|cent(er|re)of(mass|gravity)"
 # A heading's words, run together, once its units and its index are gone.
 _COLUMNS = {
     "theta": "(joint)?(angle)?thetai?(offset)?|jointangle",
     "d": "(link|joint)?(offset)?di?|linkoffset",
     "a": "(link)?(length)?ai?|linklength",
+    "r": "(link)?(length)?ri?",
     "alpha": "(link)?(twist)?(angle)?al(ph|f)ai?|(link)?twist(angle)?",
     "beta": "betai?",
     "offset": "offset",
     "name": "(joint)?name",
     "joint": "joint(no|number)?|link|axis|no|nr|index|kinematics|",
-    "type": "(joint)?(type|kind)|sigmai?|σ",
+    "type": "(joint)?(type|kind)|sigmai?|σi?|rp",
     "mimic": "mimic",
     "multiplier": "multiplier",
     "lower": "q?(lower|min|minimum)(limit|position)?",
@@ -51,11 +80,16 @@ _COLUMNS = {
     "acceleration": "(max)?accelerations?",
     "jerk": "(max)?jerks?",
     "effort": "(max)?(effort|torque)(limit)?(nm)?",
-    "note": "(note|comment|remark|description)s?",
+    "mass": "(link)?(mass|weight)|mi",
+    "com": _COM,
+    **{f"com_{axis}": f"({_COM}|[cr]){axis}|{axis}({_COM}|[cg])" for axis in "xyz"},
+    "inertia": "(moments?of)?inertias?(matrix|tensor)?",
+    **{f"i{axes}": f"([ij]|inertia)?({axes}|{axes[::-1]})" for axes in INERTIA_AXES},
+    "note": "(note|comment|remark|description)s?|dynamics",
 }
 COLUMNS = tuple(_COLUMNS)
 
-_PREVIOUS_INDEX = re.compile(r"[ijn] ?- ?1")
+_PREVIOUS_INDEX = re.compile(r"[ijkn] ?- ?1")
 _TOKEN = re.compile(r"\s*(?:((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)|([a-z]+\d*)|([-+*/()]))")
 _VARIABLE = re.compile(r"(q|theta|d|var|variable)(\d*|i)")
 _GROUPED_WITH_DECIMALS = re.compile(r"\d([.,])\d{3}(?!\1)[.,]\d")  # 1,250.5 or 1.250,5
@@ -75,7 +109,10 @@ class Heading(NamedTuple):
 
 def plain(text: str) -> str:
     """Lower case, with Greek letters, subscripts and typographic signs spelled out."""
-    text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", text))
+    text = html.unescape(text)
+    for markup, spelled in _MARKUP.items():
+        text = re.sub(markup, spelled, text)
+    text = unicodedata.normalize("NFKC", text)
     return " ".join(text.lower().translate(_SYMBOLS).split())
 
 
@@ -83,21 +120,36 @@ def unit_named(word: str) -> str | None:
     return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None)
 
 
+@lru_cache(maxsize=1024)
 def read_heading(text: str) -> Heading:
     """Such as `a`, `Alpha [deg]`, `α_{i-1}`, `d_mm` or `lower (deg or mm)`."""
     spelled, previous = _PREVIOUS_INDEX.subn(" ", plain(text))
+    spelled = re.sub(r"\b(k?g)(?=[cm]?m\W?2)|\b(theta|alpha|[adr])[jkn]\b", r"\1\2 ", spelled)
     words = re.findall(r"[^\W\d_]+", spelled)
     words = [word for word in words[:-1] if word != "in"] + words[-1:]  # "a in mm", but "a (in)"
     units = {UNITS[unit][0]: unit for unit in map(unit_named, words) if unit}
-    rest = "".join(w for w in words if not unit_named(w) and w not in ("i", "j", "n", "or"))
+    rest = "".join(w for w in words if not unit_named(w) and w not in ("i", "j", "k", "n", "or"))
     column = next((name for name, form in _COLUMNS.items() if re.fullmatch(form, rest)), None)
     if not rest and re.search(r"\d", spelled):
         column = None
+    if not rest and words[:1] == ["m"]:
+        column = "mass"
+    elif not rest and words[:1] in (["i"], ["j"]) and len(units) == 2:
+        column = "inertia"
+    if column == "mass":
+        units.pop("length", None)
     return Heading(column, {} if column == "effort" else units, previous > 0)
 
 
 def is_variable(term: str) -> bool:
     return _VARIABLE.fullmatch(term) is not None
+
+
+def is_readable(cell: str) -> bool:
+    try:
+        return bool(read_cell(cell))
+    except ValueError:
+        return False
 
 
 def read_cell(cell: Any) -> Terms:

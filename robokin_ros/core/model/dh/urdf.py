@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.model.dh import DhRow, DhTable, screw_x, screw_z
+from robokin_ros.core.model.dh.cells import INERTIA_AXES
+from robokin_ros.core.model.dh.table import DhRow, DhTable, screw_x, screw_z
 from robokin_ros.core.spatial.rotations import rpy_of
 
 BASE, TIP = "base_link", "tool0"
@@ -18,7 +19,7 @@ _ENDLESS = 1e9
 
 
 def write_urdf(table: DhTable) -> str:
-    """A URDF without masses, in which row i moves `link<i>`, and `frame<i>` is DH frame i."""
+    """A URDF in which row i moves `link<i>`, and `frame<i>` is DH frame i."""
     robot = Element("robot", name=table.name)
     SubElement(robot, "link", name=BASE)
     taken = {row.name for row in table.rows}
@@ -35,6 +36,8 @@ def write_urdf(table: DhTable) -> str:
         if table.convention == "modified":
             before, after = after @ before, np.eye(4)
         _attach(robot, row, f"frame{i - 1}", f"link{i}", before)
+        if row.mass is not None:
+            _add_inertial(robot[-1], row, after)
         if row.multiplier == 0.0 and row.mimic is None:  # a leader beside the chain
             fix(f"frame{i - 1}", f"frame{i}", before @ after)
         else:
@@ -66,6 +69,16 @@ def _attach(robot: Element, row: DhRow, parent: str, child: str, origin: Array) 
             limit.set(name, _text([value]))
     if row.mimic is not None:
         SubElement(joint, "mimic", joint=row.mimic, multiplier=_text([row.multiplier]))
+
+
+def _add_inertial(link: Element, row: DhRow, link_T_frame: Array) -> None:
+    inertial = SubElement(link, "inertial")
+    center = link_T_frame[:3] @ (*(row.com or (0.0, 0.0, 0.0)), 1.0)
+    SubElement(inertial, "origin", xyz=_text(center), rpy=_text(rpy_of(link_T_frame)))
+    SubElement(inertial, "mass", value=_text([row.mass or 0.0]))
+    upper = np.reshape(row.inertia or np.zeros(9), (3, 3))[np.triu_indices(3)]
+    moments = zip(INERTIA_AXES, upper, strict=True)
+    SubElement(inertial, "inertia", {f"i{axes}": _text([value]) for axes, value in moments})
 
 
 def _text(values: Iterable[float]) -> str:

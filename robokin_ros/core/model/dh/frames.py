@@ -11,7 +11,7 @@ from robokin_ros.core.arrays import Array, frozen
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.model.chain import Chain, mimic_rule
 from robokin_ros.core.model.description import Joint
-from robokin_ros.core.model.dh import DhRow, DhTable, screw_x, screw_z
+from robokin_ros.core.model.dh.table import DhRow, DhTable, screw_x, screw_z
 from robokin_ros.core.model.limits import QUANTITIES, Limits
 from robokin_ros.core.spatial.poses import frame_with_z, inverse
 

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import Array, frozen
 from robokin_ros.core.errors import ModelError, valid_names
-from robokin_ros.core.model.dh import DhRow, DhTable
-from robokin_ros.core.model.dh_cells import is_variable, plain, unit_named
-from robokin_ros.core.model.dh_sheet import Cell, DhSource, Sheet, read_sheet
-from robokin_ros.core.model.dh_units import Units, terms_of
+from robokin_ros.core.model.dh.cells import is_variable, plain, unit_named
+from robokin_ros.core.model.dh.convention import Hint, convention_named, decide
+from robokin_ros.core.model.dh.inertials import read_inertial
+from robokin_ros.core.model.dh.sheet import Cell, DhSource, Sheet, read_sheet
+from robokin_ros.core.model.dh.table import DhRow, DhTable
+from robokin_ros.core.model.dh.units import Units, terms_of
 from robokin_ros.core.spatial.poses import as_pose, pose
 
 _TYPES = {
@@ -23,10 +25,6 @@ _TYPES = {
     **dict.fromkeys(("prismatic", "p", "linear", "slide", "translational"), "prismatic"),
     **dict.fromkeys(("fixed", "f"), "fixed"),
     **{"0": "revolute", "1": "prismatic"},  # the textbooks' sigma
-}
-_CONVENTIONS = {
-    **dict.fromkeys(("standard", "classic", "distal"), "standard"),
-    **dict.fromkeys(("modified", "craig", "proximal"), "modified"),
 }
 _KINDS = {"theta": "angle", "d": "length", "a": "length", "alpha": "angle", "beta": "angle"}
 _VARIABLE_COLUMN = {"revolute": "theta", "prismatic": "d"}
@@ -42,10 +40,15 @@ def read_table(
     sheet = read_sheet(source)
     for key, value in stated.items():
         own = sheet.settings.get(key)
-        if None not in (own, value) and key != "name" and _meaning(own) != _meaning(value):
+        is_twice = None not in (own, value) and key != "name"
+        if is_twice and _meaning(sheet, key, own) != _meaning(sheet, key, value):
             raise ModelError(f"The {key} of {sheet.origin} is {own!r:.40}, not {value!r:.40}.")
         if value is not None:
             sheet.settings[key] = value
+    hints = sheet.hints if stated.get("convention") is None else []
+    if sheet.previous_index and "convention" not in sheet.settings:
+        hints.append(Hint("modified", True, sheet.previous_index))
+    convention = decide(hints, sheet.settings.get("convention"), sheet.origin)
     units = Units(sheet)
     rows = _rows(sheet, units)
     base, tool = (
@@ -54,23 +57,13 @@ def read_table(
     )
     units.refuse_mixtures()
     name = _name(Cell(sheet.settings.get("name", "dh_arm"), {}, f"As the name of {sheet.origin}"))
-    return DhTable(name, _convention(sheet), tuple(rows), base, tool)
+    return DhTable(name, convention, tuple(rows), base, tool)
 
 
-def _meaning(setting: Any) -> str:
-    word = plain(str(setting))
-    return _CONVENTIONS.get(word) or unit_named(word) or word
-
-
-def _convention(sheet: Sheet) -> str:
-    implied = sheet.settings.get("implied_convention")
-    convention = _meaning(sheet.settings.get("convention", implied or "standard"))
-    if convention not in ("standard", "modified"):
-        raise ModelError(
-            f"The convention of {sheet.origin} must be 'standard' or 'modified', "
-            f"not '{convention:.40}'."
-        )
-    return convention
+def _meaning(sheet: Sheet, key: str, setting: Any) -> str:
+    if key == "convention":
+        return convention_named(setting, sheet.origin)
+    return unit_named(word := plain(str(setting))) or word
 
 
 def _rows(sheet: Sheet, units: Units) -> list[DhRow]:
@@ -79,7 +72,7 @@ def _rows(sheet: Sheet, units: Units) -> list[DhRow]:
     leaders: dict[str, DhRow] = {}
     for index, cells in enumerate(sheet.rows, 1):
         row = _joint(cells, index, marked)
-        row = row._replace(**_numbers(cells, row.type, units))
+        row = row._replace(**_numbers(cells, row.type, units), **read_inertial(cells, units))
         for column, (symbol, factor) in _variables(cells).items():
             row = row._replace(multiplier=row.multiplier * factor)
             # A numbered variable that comes again, as in q2 and -q2, is the same joint.

@@ -6,13 +6,19 @@ import math
 import re
 
 from robokin_ros.core.errors import ModelError
-from robokin_ros.core.model.dh_cells import UNITS, Terms, is_variable, plain, read_cell, unit_named
-from robokin_ros.core.model.dh_sheet import Cell, Sheet
+from robokin_ros.core.model.dh.cells import UNITS, Terms, is_variable, plain, read_cell, unit_named
+from robokin_ros.core.model.dh.sheet import Cell, Sheet
 
-# A larger number with no unit is more likely in degrees or millimetres.
-_PLAUSIBLE = {"angle": 2.0 * math.pi + 0.01, "length": 10.0}
+# A larger number with no unit is more likely in degrees, millimetres or grams.
+_PLAUSIBLE = {"angle": 2.0 * math.pi + 0.01, "length": 10.0, "mass": 1000.0}
+_LIKELY = {"angle": ("deg", "rad"), "length": ("mm", "m"), "mass": ("g", "kg")}
+_MISTAKEN = {
+    "angle": "degrees than radians",
+    "length": "millimetres than metres",
+    "mass": "grams than kilograms",
+}
 _LARGEST = 1e9
-_TEXT_COLUMNS = ("name", "joint", "type", "mimic")
+_TEXT_COLUMNS = ("name", "joint", "type", "mimic", "com", "inertia")
 _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")
 _DECIMAL_MARK = re.compile(r"\d([.,])\d+(?![\d.,])")
 
@@ -30,6 +36,7 @@ class Units:
     def __init__(self, sheet: Sheet) -> None:
         self._stated = {kind: _stated_unit(sheet, kind) for kind in _PLAUSIBLE}
         self._assumed: dict[str, Cell] = {}
+        self._bare_inertia: Cell | None = None
         self._other_than_si = {UNITS[unit][0]: unit for unit in sheet.mentioned_units}
         texts = [
             cell.value
@@ -42,7 +49,7 @@ class Units:
         }
 
     def convert(self, cell: Cell, kind: str, leeway: float = 1.0, variable: bool = False) -> float:
-        """The constant part of a cell that holds an "angle", a "length" or a plain "number".
+        """The constant part of a cell that holds an "angle", "length", "mass" or plain "number".
 
         `leeway` widens what is plausible with no unit, and `variable` allows a joint's variable.
         """
@@ -71,15 +78,28 @@ class Units:
                 if factor:
                     self._assumed.setdefault(kind, cell)
             else:
-                likely = "degrees than radians" if kind == "angle" else "millimetres than metres"
-                raise _ambiguous(cell, kind, f"looks more like {likely}")
+                raise _ambiguous(cell, kind, f"looks more like {_MISTAKEN[kind]}")
         if abs(total) >= _LARGEST:
             raise cell.error("is too large")
         return total
 
+    def inertia(self, cell: Cell) -> float:
+        """In kg m^2. Beside other lengths or masses, only its own heading tells its unit."""
+        value = self.convert(cell._replace(units={}), "number")
+        if cell.units.keys() == {"mass", "length"}:
+            return value * self._size(cell.units["mass"]) * self._size(cell.units["length"]) ** 2
+        if value:
+            self._bare_inertia = cell
+        return value
+
     def refuse_mixtures(self) -> None:
         """Once all is converted: a bare number is SI only if the rest of the table is."""
         for kind, unit in self._other_than_si.items():
+            if self._bare_inertia and kind != "angle":
+                raise self._bare_inertia.error(
+                    f"is ambiguous, since it has no unit and the table also speaks of {unit}: "
+                    "write (kg m^2) or (kg mm^2) in the column's heading"
+                )
             if kind in self._assumed:
                 raise _ambiguous(self._assumed[kind], kind, f"the table also speaks of {unit}")
 
@@ -114,8 +134,9 @@ def _stated_unit(sheet: Sheet, kind: str) -> str | None:
 
 
 def _ambiguous(cell: Cell, kind: str, reason: str) -> ModelError:
-    other, si = ("deg", "rad") if kind == "angle" else ("mm", "m")
+    other, si = _LIKELY[kind]
+    setting = f", or state {kind}_unit as '{other}' or '{si}'" if kind != "mass" else ""
     return cell.error(
         f"is ambiguous, since it has no unit and {reason}: write ({other}) or ({si}) in the "
-        f"column's heading, or state {kind}_unit as '{other}' or '{si}'"
+        f"column's heading{setting}"
     )

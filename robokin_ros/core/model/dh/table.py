@@ -29,6 +29,7 @@ class DhRow(NamedTuple):
 
     `multiplier` times the joint's value, or that of the joint it mimics, is added to `theta` or
     `d`. `beta` is Hayati's turn about y, after `alpha`. A limit is None where there is none.
+    `mass`, `com` and `inertia` (nine numbers, about `com`) are the link's, in its DH frame.
     """
 
     name: str
@@ -46,6 +47,9 @@ class DhRow(NamedTuple):
     acceleration: float | None = None
     jerk: float | None = None
     effort: float | None = None
+    mass: float | None = None
+    com: tuple[float, ...] | None = None
+    inertia: tuple[float, ...] | None = None
 
 
 def screw_z(row: DhRow) -> Array:
