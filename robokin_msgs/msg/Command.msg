@@ -45,3 +45,9 @@ float64 speed
 float64 acceleration
 float64 angular_speed
 float64 angular_acceleration
+
+# How far a spline may pass from each waypoint but the last, to smooth rough ones: m for `poses`
+# and `points`, and rad (or m) for `positions`. Zero: it passes through them.
+float64 tolerance
+# The same for the orientation of `poses` (rad). Zero: the number in `tolerance`.
+float64 angular_tolerance

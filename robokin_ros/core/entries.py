@@ -115,13 +115,23 @@ class Entry(NamedTuple):
             raise self.place.error(f"{self.name} is no angle, so it cannot be {self.unit}.")
 
 
-def read_entries(path: PathLike, kind: str, longest_list: int, items: str) -> Entry:
+def read_entries(
+    path: PathLike,
+    kind: str,
+    longest_list: int,
+    items: str,
+    *,
+    most_keys: tuple[float, str] = (math.inf, ""),
+    text: str | None = None,
+) -> Entry:
     """The file's one document. Reading ends at the first sign that it is too large.
 
     Errors call the file a `kind`, such as "program", and what its lists hold `items`.
+    `most_keys` is the largest mapping, with the sentence that refuses a larger one.
+    `text` is the file's, if it has been read.
     """
-    file, text = os.fspath(path), read_yaml_text(path)
-    builder = _Builder(file, kind, longest_list, items)
+    file, text = os.fspath(path), read_yaml_text(path) if text is None else text
+    builder = _Builder(file, kind, longest_list, items, most_keys)
     try:
         for event in yaml.parse(text, _PARSER):
             builder.take(event)
@@ -163,7 +173,10 @@ def _syntax_error(error: yaml.YAMLError, file: str, text: str) -> InputError:
 class _Builder:
     """Makes entries from the parser's events, with no recursion and with aliases shared."""
 
-    def __init__(self, file: str, kind: str, longest_list: int, items: str) -> None:
+    def __init__(
+        self, file: str, kind: str, longest_list: int, items: str, most_keys: tuple[float, str]
+    ) -> None:
+        self._most_keys, self._too_many_keys = most_keys
         self._file, self._kind, self._longest_list, self._items = file, kind, longest_list, items
         self.documents: list[Entry] = []
         # Each list or mapping that has not ended: its event, its items, and the size before it.
@@ -205,14 +218,17 @@ class _Builder:
     def _add(self, entry: Entry) -> None:
         start, items, _ = self._open[-1]
         items.append(entry)
-        if len(items) > self._longest_list and not isinstance(start, yaml.MappingStartEvent):
+        if isinstance(start, yaml.MappingStartEvent):
+            if len(items) > 2 * self._most_keys:
+                raise entry.place.error(self._too_many_keys)
+        elif len(items) > self._longest_list:
             raise entry.place.error(
                 f"This list is too long: the most is {self._longest_list} {self._items}."
             )
         if self._size > _MOST_VALUES:
+            aliases = "with its aliases written out, " if self._anchors else ""
             raise entry.place.error(
-                f"The {self._kind} is too large: with its aliases written out, it has over "
-                f"{_MOST_VALUES} values."
+                f"The {self._kind} is too large: {aliases}it has over {_MOST_VALUES} values."
             )
 
     def _place(self, event: Any) -> Place:

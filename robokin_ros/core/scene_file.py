@@ -1,4 +1,4 @@
-"""Scenes as versioned YAML files."""
+"""Scenes as files: versioned YAML, or MoveIt's `.scene`."""
 
 from __future__ import annotations
 
@@ -8,11 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from robokin_ros.core.arm import Arm
-from robokin_ros.core.collision.scene import DEFAULT_MARGIN, MOST_OBSTACLES, Scene, checked_margin
+from robokin_ros.core.collision.scene import (
+    DEFAULT_MARGIN,
+    MOST_OBSTACLES,
+    TOO_MANY_OBSTACLES,
+    Scene,
+    checked_margin,
+)
 from robokin_ros.core.entries import Entry, Place, check_version, read_entries
 from robokin_ros.core.errors import InputError, ModelError
-from robokin_ros.core.files import PathLike
+from robokin_ros.core.files import PathLike, read_yaml_text
 from robokin_ros.core.motion.programs.targets import POSE_KEYS, read_pose
+from robokin_ros.core.moveit_scene import Shape, is_moveit_scene, read_shapes
 
 VERSION = 1
 
@@ -36,13 +43,22 @@ def load_scene(
     margin: float = DEFAULT_MARGIN,
     urdf_path: PathLike | None = None,
 ) -> Scene:
-    """Read a scene from a YAML file. The arguments are `Scene`'s, and the file's margin wins.
+    """Read a scene from a YAML file, or from MoveIt's `.scene`, which is in the URDF's root.
+
+    The arguments are `Scene`'s, and the file's margin wins.
 
     Raises:
         InputError: with the line of the first mistake.
         ModelError: the arm's own shapes cannot all be checked.
     """
-    root = read_entries(path, "scene", 10 * MOST_OBSTACLES, "items")
+    file, text = os.fspath(path), read_yaml_text(path)
+    if is_moveit_scene(file, text):
+        shapes = read_shapes(file, text)
+        scene = Scene(arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path)
+        _add_moveit_shapes(scene, shapes)
+        return scene
+    most_keys = MOST_OBSTACLES, TOO_MANY_OBSTACLES
+    root = read_entries(path, "scene", 10 * MOST_OBSTACLES, "items", most_keys=most_keys, text=text)
     check_version(root, "scene", VERSION, _KEYS)
     fields = {
         key: field
@@ -57,7 +73,7 @@ def load_scene(
     obstacles = fields["obstacles"].fields() if "obstacles" in fields else {}
     for count, (name, entry) in enumerate(obstacles.items(), 1):
         _add(scene, name, entry.called(entry.name, f"obstacle {name!r:.60}"), Path(path))
-        if len(scene.obstacles) < count:
+        if len(scene._obstacles) < count:
             raise entry.place.error(f"The obstacle {name!r:.60} is repeated.")
     for pair in fields["allow"].items() if "allow" in fields and fields["allow"].value else ():
         if not isinstance(pair.value, list) or len(pair.value) != 2:
@@ -66,6 +82,16 @@ def load_scene(
         with _at(pair.place):
             scene.allow(*names)
     return scene
+
+
+def _add_moveit_shapes(scene: Scene, shapes: list[Shape]) -> None:
+    arm = scene.arm
+    base_T_root = arm.fk(arm.limits.home, arm.description.root)
+    for count, (name, kind, size, root_T_shape, place) in enumerate(shapes, 1):
+        with _at(place):
+            getattr(scene, f"add_{kind}")(name, *size, base_T_root @ root_T_shape)
+        if len(scene._obstacles) < count:
+            raise place.error(f"The obstacle {name!r:.60} is repeated.")
 
 
 def _add(scene: Scene, name: str, entry: Entry, file: Path) -> None:

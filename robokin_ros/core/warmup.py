@@ -71,7 +71,8 @@ def _inverse_kinematics(pendulum: Arm, q: Array) -> None:
 def _motion(pendulum: Arm, q: Array) -> None:
     redirect(pendulum, plan(pendulum, -q, [Ptp(pendulum.fk(q))]), 0.2, [Ptp(-q)])
     plan(pendulum, -q, [Lin(pendulum.fk(q))])  # its tip is on its axis, so this only turns it
-    plan(pendulum, -q, [Spline([q, 5 * q], speed=1.0, blend=0.1), Ptp(9 * q, scale=0.1)])
+    spline = Spline([q, 5 * q], tolerance=0.001, speed=1.0, blend=0.1)
+    plan(pendulum, -q, [spline, Ptp(9 * q, scale=0.1)])
 
 
 def _servo(pendulum: Arm, q: Array) -> None:

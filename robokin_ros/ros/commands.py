@@ -13,6 +13,7 @@ from robokin_ros.core.arrays import Array, floats, shaped
 from robokin_ros.core.errors import InputError, valid_names
 from robokin_ros.core.motion import planner
 from robokin_ros.core.motion.commands import (
+    TOLERANCES,
     Circ,
     Command,
     Lin,
@@ -29,7 +30,7 @@ from robokin_ros.execution.measured_arm import MeasuredArm, joint_columns, rows_
 from robokin_ros.ros.conversions import flat, nanoseconds_of, pose_message, read_pose, xyz_of
 
 _TYPES: dict[str, Any] = {"ptp": Ptp, "lin": Lin, "circ": Circ, "spline": Spline, "wait": Wait}
-_OPTIONS = [field.name for field in fields(PathMove)]
+_OPTIONS = [*(field.name for field in fields(PathMove)), *TOLERANCES]
 # The fields that can give each type its goal. Exactly one of them must.
 _GOALS = {
     Ptp: ("positions", "poses", "points"),

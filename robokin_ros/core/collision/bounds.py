@@ -56,17 +56,21 @@ class Tables(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Arrays that checks reuse: the bodies' frames and the shapes' in the base, and a stack."""
+    """Arrays that checks reuse: the bodies' frames and the shapes' in the base, and a stack.
+
+    `tests` holds one number: how many sphere tests the work so far amounts to.
+    """
 
     frames: Array
     placed: Array
     stack: Array
+    tests: Array
 
 
 @kernel
 def new_room(tables: Tables) -> Room:
     frames, placed = np.empty((len(tables.bodies), 12)), np.empty((len(tables.shapes), 15))
-    return Room(frames, placed, np.empty((_DEEPEST, 4)))
+    return Room(frames, placed, np.empty((_DEEPEST, 4)), np.zeros(1))
 
 
 @kernel
@@ -150,6 +154,11 @@ def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) ->
     shapes, spheres, stack = tables.shapes, tables.spheres, room.stack
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
     a, b = load_frame(room.placed, first), load_frame(room.placed, second)
+    # The tree covers only the surface, so it would miss a primitive that lies wholly inside.
+    if shapes[first, KIND] != _MESH:
+        to_centre = _to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
+        if to_centre <= least:
+            return TOO_CLOSE, to_centre
     origin = unrotate(b, subtract(a.origin, b.origin))
     b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
     i, k = (
@@ -160,6 +169,7 @@ def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) ->
     top, doubts, lowest = 1, 0, math.inf
     while top and doubts < _MOST_DOUBTS:
         top -= 1
+        room.tests[0] += 1.0
         i, k, distance, radii = int(stack[top, 0]), int(stack[top, 1]), stack[top, 2], stack[top, 3]
         gap, split_i, split_k = distance - radii, int(spheres[i, CHILD]), 0
         if gap > least and gap >= min(plenty, lowest, least + radii):
@@ -223,12 +233,16 @@ def fill_verdicts(
     q: Array,
     verdicts: Array,
     placed: Array,
-) -> None:
-    """For N configurations, N x pairs verdicts. `placed` gets the shapes' frames in the last."""
+) -> float:
+    """For N configurations, N x pairs verdicts. `placed` gets the shapes' frames in the last.
+
+    Gives the number of sphere tests.
+    """
     tables = Tables(bodies, shapes, spheres, pairs)
-    frames, _, stack = new_room(tables)
-    room = Room(frames, placed, stack)
+    frames, _, stack, tests = new_room(tables)
+    room = Room(frames, placed, stack, tests)
     for i in range(len(q)):
         place_all(tables, q[i], room)
         for pair in range(len(pairs)):
             verdicts[i, pair] = verdict_on(tables, pair, room, least[pair])
+    return float(tests[0] + len(q) * (len(pairs) + len(shapes)))

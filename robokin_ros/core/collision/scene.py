@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from robokin_ros.core.arm import Arm
 
 DEFAULT_MARGIN = 0.005  # m
-MOST_OBSTACLES = 500
+MOST_OBSTACLES = 5000
+TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST_OBSTACLES:,}."
 
 _FLOOR = np.array([200.0, 200.0, 50.0])  # m: a floor is a box that no arm gets round
 LARGEST_MARGIN = 0.5  # m
@@ -199,9 +200,10 @@ class Scene:
 
     def allow(self, first: str, second: str) -> None:
         """Let two links or obstacles touch, such as a part and the table that it is put on."""
-        known, names = [*self._obstacles, *self._arm.link_names], [_normal(first), _normal(second)]
+        names = [_normal(first), _normal(second)]
         for name in names:
-            if name not in known:
+            if name not in self._obstacles and name not in self._arm.link_names:
+                known = [*self._obstacles, *self._arm.link_names]
                 raise InputError(
                     f"There is no link or obstacle {name!r:.60}: {valid_names(name, known)}."
                 )
@@ -298,8 +300,8 @@ class Scene:
             )
         if name in self._arm.link_names:
             raise InputError(f"'{name}' is a link of the robot: give the obstacle another name.")
-        if len(self._obstacles.keys() | {name}) > MOST_OBSTACLES:
-            raise InputError(f"A scene holds at most {MOST_OBSTACLES} obstacles.")
+        if name not in self._obstacles and len(self._obstacles) >= MOST_OBSTACLES:
+            raise InputError(TOO_MANY_OBSTACLES)
         base_T_shape = frozen(as_pose(where, f"The pose of '{name}'"))
         if np.abs(base_T_shape).max() > LARGEST:
             raise InputError(f"'{name}' is over {LARGEST:g} m away: is it in millimetres?")
@@ -318,9 +320,10 @@ class Scene:
 
     def _put(self, name: str, obstacle: Obstacle, solid: Solid) -> None:
         """What sampling found of the obstacle no longer holds. What the user allowed does."""
+        if name in self._obstacles:
+            rules = self._rules.items()
+            self._rules = {n: r for n, r in rules if name not in n or r.ignored == "allowed"}
         self._obstacles[name], self._built = (obstacle, solid), None
-        rules = self._rules.items()
-        self._rules = {n: rule for n, rule in rules if name not in n or rule.ignored == "allowed"}
 
     def _tip_pose(self, q: ArrayLike) -> Array:
         return self._arm.fk(joint_values(q, self._arm._names, "q", batch=False))

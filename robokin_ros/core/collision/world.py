@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_sphere_tests
 from robokin_ros.core.collision import bounds, spheres
 from robokin_ros.core.collision.bounds import FIRST, FREE, LEVERS, MARGIN, SECOND, TOO_CLOSE
 from robokin_ros.core.collision.solids import Solid, are_within, exact_distance
@@ -16,6 +17,8 @@ from robokin_ros.core.model.table import GAIN, PARENT, PRISMATIC, SOURCE
 
 _LONGEST_SLIDE = 100.0  # m, for one without limits
 _PAST_A_LIMIT = 0.01  # m: more than a start may be outside its range
+# What one of coal's queries costs, in sphere tests.
+_PRIMITIVE_QUERY, _MESH_QUERY = 2_000, 40_000
 
 
 class Part(NamedTuple):
@@ -75,7 +78,8 @@ class World:
     def verdicts(self, q: Array, least: Array) -> tuple[Array, Array]:
         """The first pass on N configurations: N x pairs verdicts, and the last one's frames."""
         verdicts, placed = np.empty((len(q), least.size)), np.empty((len(self.parts), 15))
-        bounds.fill_verdicts(*self.tables, least, np.array(q, order="C"), verdicts, placed)
+        rows = np.array(q, order="C")
+        spend_sphere_tests(bounds.fill_verdicts(*self.tables, least, rows, verdicts, placed))
         return verdicts, placed
 
     def frames(self, q: Array) -> Array:
@@ -119,7 +123,10 @@ class World:
         return None
 
     def _placed(self, pair: int, placed: Array) -> tuple[Solid, Array, Solid, Array]:
+        """The arguments of a query to coal, which is paid for here."""
         first, second = self._indices(pair)
+        has_mesh = self.parts[first].solid.kind == "mesh"
+        spend_sphere_tests(_MESH_QUERY if has_mesh else _PRIMITIVE_QUERY)
         return self.parts[first].solid, placed[first], self.parts[second].solid, placed[second]
 
     def _indices(self, pair: int) -> tuple[int, int]:
@@ -127,21 +134,24 @@ class World:
         return int(pairs[pair, FIRST]), int(pairs[pair, SECOND])
 
     def _rank(self, index: int) -> float:
-        """The lower of two is the tree. Of two primitives, that one cannot hold the other."""
-        solid = self.parts[index].solid
-        return -1.0 if solid.kind == "mesh" else solid.area
+        """The lower of two is the tree. A primitive that stands still needs none."""
+        part = self.parts[index]
+        if part.solid.kind == "mesh":
+            return -1.0
+        return part.solid.area if self._chain.mounts[part.link][0] >= 0 else np.inf
 
     def _shapes(self, with_trees: set[int]) -> tuple[Array, Array]:
         shapes = np.zeros((len(self.parts), bounds.SHAPE_WIDTH))
         trees = [np.zeros((1, spheres.WIDTH))]  # the root of shapes that need no tree
+        rows = 1
         for index, (row, part) in enumerate(zip(shapes, self.parts, strict=True)):
             body, body_T_link = self._chain.mounts[part.link]
             row[:12] = packed(body_T_link @ part.link_T_solid)
             row[bounds.BODY], row[bounds.KIND] = body, bounds.KINDS.index(part.solid.kind)
             row[bounds.HALF_SIZE : bounds.HALF_SIZE + 3] = part.solid.size / 2.0
             if index in with_trees:
-                row[bounds.ROOT] = sum(map(len, trees))
                 trees.append(part.solid.tree)
+                row[bounds.ROOT], rows = rows, rows + len(trees[-1])
         return shapes, np.concatenate(trees)
 
     def _levers(self, part: Part, travel: Array) -> Array:

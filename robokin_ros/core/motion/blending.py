@@ -8,10 +8,12 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.motion.curves import Curve, cubic_spline, refined
 from robokin_ros.core.motion.following import levers
 from robokin_ros.core.motion.loads import ANGULAR_SPEED, SCALE, SPEED, tool_rates
-from robokin_ros.core.motion.pieces import REVERSAL, Piece
+from robokin_ros.core.motion.pieces import Piece
+from robokin_ros.core.motion.smoothing import REVERSAL
 
 # A blend takes at most this share of a move, so that two never overlap.
 _LARGEST_SHARE = 0.5
@@ -152,6 +154,7 @@ def _evenly_paced(arm: Arm, parts: list[_Part]) -> Path:
     limits = np.array([part.limits for part in parts])
     strictest, lever = limits.min(axis=0), levers(arm, whole.values)
     for attempt in range(_MOST_REFINEMENTS):
+        spend_samples(starts.size)
         q, slopes, bends = whole.at(np.concatenate([starts, 0.5 * (starts + ends), ends]))
         first, middle, last = _pace(arm, strictest, q, slopes, bends).reshape(3, -1) * (
             ends - starts

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import bounded_work, spend_sphere_tests, sphere_tests_left
 from robokin_ros.core.collision.bounds import (
     FIRST,
     FREE,
@@ -44,6 +45,7 @@ _GIVE_IN_CONTACT = 2e-4  # m
 _DEEPEST = 0.01  # m: a start further inside an obstacle shows that the scene is wrong
 _NOISE = 1e-5  # m
 _GLANCES = 16
+_LOOK = 16.0  # what placing a pair on the curve costs, in sphere tests
 
 
 class Hit(NamedTuple):
@@ -86,13 +88,17 @@ class Clearance:
             return Hit(int(pair), float(times[row]))
         return self.first_hit(curve)
 
+    @bounded_work()
     def first_hit(self, curve: Curve) -> Hit | None:
         world, least, end = self.world, self.least.copy(), float(curve.knots[-1])
         motion = *curve, kinematic_peaks(*curve)[VELOCITY], self.margins, least
         placed, hit = np.empty((len(world.parts), 15)), None
         pair, time, known = 0, float(curve.knots[0]), math.nan
         while True:
-            verdict, pair, time = _sweep(*world.tables, *motion, placed, pair, time, end, known)
+            verdict, pair, time, tests = _sweep(
+                *world.tables, *motion, placed, pair, time, end, known, sphere_tests_left()
+            )
+            spend_sphere_tests(tests)
             if verdict == FREE:
                 return hit
             measure = world.exact if least[pair] > 0.0 else world.between_hulls
@@ -184,19 +190,27 @@ def _sweep(
     time: float,
     end: float,
     known: float,
-) -> tuple[int, int, float]:
+    most_tests: float,
+) -> tuple[int, int, float, float]:
     """Go on from a pair and a time, where `known` is the exact distance or NaN.
 
-    It stops at the first verdict that is not FREE, and gives it with its pair and time.
+    It stops at the first verdict that is not FREE, or after `most_tests` sphere tests. It gives
+    the verdict, its pair and time, and the number of tests.
     """
     tables, curve = Tables(bodies, shapes, spheres, pairs), Curve(times, values, slopes, bends)
     at_start, q = new_room(tables), np.empty(values.shape[1])
     place_all(tables, values[0], at_start)
-    room = Room(at_start.frames, placed, at_start.stack)
+    room = Room(at_start.frames, placed, at_start.stack, at_start.tests)
+    tests = room.tests
+    tests[0] += len(shapes)
     for pair in range(first_pair, len(pairs)):
         levers = pairs[pair, LEVERS:]
         travel = 1e3 - _time_to_use(times, speeds, levers, times[0], 1e3)[1]
+        tests[0] += 0.5 * times.size
         while True:
+            tests[0] += _LOOK
+            if tests[0] > most_tests:
+                return UNSURE, pair, time, tests[0]
             distance, known, floor = known, math.nan, max(least[pair], 0.0)
             if math.isnan(distance):
                 verdict = UNSURE
@@ -206,7 +220,8 @@ def _sweep(
                     _place_pair(tables, pair, curve, time, q, room)
                     verdict, distance = judge(tables, pair, room, floor, floor + travel)
                 if verdict != FREE:
-                    return TOO_CLOSE if verdict == TOO_CLOSE and floor else UNSURE, pair, time
+                    verdict = TOO_CLOSE if verdict == TOO_CLOSE and floor else UNSURE
+                    return verdict, pair, time, tests[0]
             if distance > margins[pair] / GATE_SHARE:
                 least[pair] = margins[pair]
             give = max(_GIVE * least[pair], _LEAST_GIVE) if least[pair] > 0.0 else _GIVE_IN_CONTACT
@@ -215,4 +230,4 @@ def _sweep(
                 break
             time = min(later, end)  # the end, where the arm stays, gets no give
         time = times[0]
-    return FREE, 0, time
+    return FREE, 0, time, tests[0]

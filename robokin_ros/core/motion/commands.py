@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
@@ -13,8 +13,10 @@ from robokin_ros.core.kinematics.damped import TASKS
 PROFILES = ("jerk_limited", "ramp", "cubic", "quintic")
 RELATIVE_TO = ("base", "tool", "joints")
 TOOL_RATES = ("speed", "acceleration", "angular_speed", "angular_acceleration")
+TOLERANCES = ("tolerance", "angular_tolerance")
 
 LONGEST_DURATION = 86_400.0  # s
+_LARGEST_TOLERANCE = 0.5  # m or rad: a larger one was meant in millimetres or degrees
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,9 +95,28 @@ class Circ(PathMove):
 
 @dataclass(frozen=True, eq=False)
 class Spline(PathMove):
-    """A smooth curve through N x n joint values, or N x 4 x 4 poses of the tip."""
+    """A smooth curve through N x n joint values, or N x 4 x 4 poses of the tip.
+
+    Attributes:
+        tolerance: how far the curve may pass from each waypoint but the last: m for the tip, and
+            rad for joints. It is then the curve that bends least, which suits rough points.
+        angular_tolerance: the same for the tip's orientation (rad). By default the number in
+            `tolerance`.
+    """
 
     waypoints: ArrayLike
+    tolerance: float | None = field(default=None, kw_only=True)
+    angular_tolerance: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in TOLERANCES:
+            given = getattr(self, name)
+            if given is not None and not 0.0 <= number(given, name) <= _LARGEST_TOLERANCE:
+                raise InputError(
+                    f"{name} must be from 0 to {_LARGEST_TOLERANCE:g}, in metres or radians, "
+                    f"not {given:g}."
+                )
 
 
 @dataclass(frozen=True, eq=False)

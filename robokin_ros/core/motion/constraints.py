@@ -8,6 +8,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.dynamics.newton_euler import torques
 from robokin_ros.core.errors import LimitError
 from robokin_ros.core.model.limits import unit
@@ -52,6 +53,7 @@ class Constraints(NamedTuple):
 def constraints_along(arm: Arm, path: Path, jerk_limited: bool = True) -> Constraints:
     """Raises `LimitError` where the arm could not even stand still."""
     grid = _grid(path)
+    spend_samples(grid.size)
     q, slopes, bends = path.curve.at(grid)
     limits = path.limits[path.intervals_at(grid)]
     limits[1:] = np.minimum(limits[1:], limits[:-1])  # a point on a border keeps to both sides

@@ -6,6 +6,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.errors import PathError, UnreachableError
 from robokin_ros.core.jit import kernel
 from robokin_ros.core.kinematics.damped import TASKS, damped_step
@@ -35,6 +36,7 @@ def follow(arm: Arm, start: Array, path: ToolPath, task: str) -> Curve:
     """The joints along the path, sampled by geometric error. Position limits are not checked."""
     solver, nodes = arm._solver, path.samples
     while nodes.size < _MOST_SAMPLES:
+        spend_samples(2 * nodes.size)
         u = np.empty(2 * nodes.size - 1)
         u[::2], u[1::2] = nodes, 0.5 * (nodes[:-1] + nodes[1:])
         goals = path.poses(u)

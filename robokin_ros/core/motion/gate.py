@@ -6,6 +6,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.collision.scene import Scene, scene_for
 from robokin_ros.core.errors import LimitError, TrajectoryError
 from robokin_ros.core.model.limits import unit
@@ -17,6 +18,7 @@ from robokin_ros.core.motion.peaks import (
     LOWEST,
     VELOCITY,
     effort_peaks,
+    effort_samples,
     kinematic_peaks,
 )
 from robokin_ros.core.motion.trajectory import Trajectory
@@ -73,6 +75,7 @@ def check_clearance(scene: Scene, trajectory: Trajectory) -> None:
 def peak_efforts(arm: Arm, trajectory: Trajectory, speeds: Array) -> Array:
     """Segments x joints: the largest effort, with Coulomb friction always against the joint."""
     chain, efforts = arm._chain, arm._efforts
+    spend_samples(effort_samples(trajectory.times, speeds), at_once=False)
     peaks = effort_peaks(chain.bodies, chain.gravity, efforts.viscous, *trajectory._points, speeds)
     return peaks + efforts.coulomb
 

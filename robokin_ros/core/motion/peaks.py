@@ -29,6 +29,12 @@ def kinematic_peaks(times: Array, q: Array, qd: Array, qdd: Array) -> Array:
     return peaks
 
 
+def effort_samples(times: Array, speeds: Array) -> float:
+    """How many samples `effort_peaks` takes, beyond the few that every segment gets."""
+    wanted = speeds.max(axis=1) * np.diff(times) / _TORQUE_STEP
+    return float(np.minimum(wanted, _MOST_TORQUE_SAMPLES).sum())
+
+
 @kernel
 def effort_peaks(
     bodies: Array,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,10 +19,9 @@ from robokin_ros.core.motion.curves import Curve, cubic_spline, straight
 from robokin_ros.core.motion.following import check_range, follow
 from robokin_ros.core.motion.gate import check_positions
 from robokin_ros.core.motion.loads import SPEED
+from robokin_ros.core.motion.smoothing import REVERSAL, Allowance, roughness, smoothed
 from robokin_ros.core.spatial.poses import as_pose
 
-# Directions that are more opposed than this cosine make a reversal, where the arm has to stop.
-REVERSAL = -0.97
 # Waypoints closer than this are one (m or rad).
 _SAME_WAYPOINT = 1e-6
 # Over so small a change of the joints (rad), a straight line in them is the tip's path too.
@@ -34,6 +33,9 @@ _READING_NOISE = (1e-3, 1e-4)
 _STEP_BACK = 1e-6
 # A goal that is missed by this many lengths of the arm was probably given in another unit.
 _OTHER_UNIT = 20.0
+# The trajectory strays this far from its path (m or rad), which comes off a spline's tolerance.
+_TRACKING_ERROR = 1e-4
+_JOINTS, _POSITION, _ORIENTATION = slice(None), slice(0, 3), slice(3, 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +81,8 @@ def pieces_of(
         waypoints = floats(move.waypoints, "waypoints")
         if not waypoints.size:
             raise InputError("A spline needs at least one waypoint.")
-        if in_joint_space := _holds_joints(arm, move, waypoints, 2):
-            curves = _joint_spline(arm, start, move, reading)
-        else:
-            curves = _tool_spline(arm, start, move)
+        in_joint_space = _holds_joints(arm, move, waypoints, 2)
+        curves = _spline(arm, start, move, reading, in_joint_space)
     else:
         curves = [(_line_or_arc(arm, start, move), 0.0, 1.0)]
     limits = _limits(arm, move, scale * move.scale)
@@ -225,6 +225,43 @@ def _followed(arm: Arm, start: Array, path: tool_paths.ToolPath, task: str) -> C
     return curve
 
 
+def spline_roughness(arm: Arm, start: Array, move: Spline) -> tuple[float, float]:
+    """About the `tolerance` and the `angular_tolerance` that the waypoints' noise calls for."""
+    waypoints = floats(move.waypoints, "waypoints")
+    if _holds_joints(arm, move, waypoints, 2):
+        return roughness(waypoints, _JOINTS), 0.0
+    points = _tool_waypoints(arm, start, move)[1]
+    return roughness(points, _POSITION), roughness(points, _ORIENTATION) / tool_paths.TURN_RADIUS
+
+
+def _spline(
+    arm: Arm, start: Array, move: Spline, reading: Array, in_joint_space: bool
+) -> list[tuple[Curve, float, float]]:
+    if in_joint_space and move.angular_tolerance:
+        raise InputError("angular_tolerance is for poses: give joint values a tolerance.")
+    try:
+        if in_joint_space:
+            return _joint_spline(arm, start, move, reading)
+        return _tool_spline(arm, start, move)
+    except PathError as error:
+        # The smooth curve may pass a limit that the waypoints only touch.
+        if move.tolerance or move.angular_tolerance:
+            with suppress(PathError):
+                exact = replace(move, tolerance=None, angular_tolerance=None)
+                return _spline(arm, start, exact, reading, in_joint_space)
+        raise error
+
+
+def _within(points: Array, *tolerances: tuple[slice, float | None, float]) -> Array:
+    """Smoothed, given columns with their tolerance, and their size for each unit of that."""
+    allowances = [
+        Allowance(columns, size * max(tolerance - _TRACKING_ERROR, 0.5 * tolerance))
+        for columns, tolerance, size in tolerances
+        if tolerance and tolerance > tool_paths.NEGLIGIBLE
+    ]
+    return smoothed(points, allowances) if allowances else points
+
+
 def _joint_spline(
     arm: Arm, start: Array, move: Spline, reading: Array
 ) -> list[tuple[Curve, float, float]]:
@@ -235,7 +272,8 @@ def _joint_spline(
         check_positions(arm, waypoints[i], f"Waypoint {i + 1}")
     # A spline from outside a limit to waypoints on it would swing past it, so step back first.
     inside = np.where((waypoints != given).any(axis=0), _onto_limits(arm, start, reading), start)
-    runs, curves = _runs(np.vstack([inside, waypoints])), []
+    points = _within(np.vstack([inside, waypoints]), (_JOINTS, move.tolerance, 1.0))
+    runs, curves = _runs(points), []
     if (inside != start).any():
         curves.append((straight(start, inside), 0.0, _STEP_BACK if runs else 1.0))
     for run, first, last in runs:
@@ -245,10 +283,21 @@ def _joint_spline(
     return curves
 
 
-def _tool_spline(arm: Arm, start: Array, move: Spline) -> list[tuple[Curve, float, float]]:
+def _tool_waypoints(arm: Arm, start: Array, move: Spline) -> tuple[Array, Array]:
+    """As poses, and with the start before them as `spline_coordinates`."""
     here = arm.fk(start)
     waypoints = _poses(here, move, move.waypoints, "waypoints", rank=2).reshape(-1, 4, 4)
-    coordinates = tool_paths.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
+    return waypoints, tool_paths.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
+
+
+def _tool_spline(arm: Arm, start: Array, move: Spline) -> list[tuple[Curve, float, float]]:
+    waypoints, coordinates = _tool_waypoints(arm, start, move)
+    angular = move.tolerance if move.angular_tolerance is None else move.angular_tolerance
+    coordinates = _within(
+        coordinates,
+        (_POSITION, move.tolerance, 1.0),
+        (_ORIENTATION, angular, tool_paths.TURN_RADIUS),
+    )
     farthest = int(np.linalg.norm(waypoints[:, :3, 3], axis=1).argmax())
     curves = []
     with _blaming_reach(arm, start, {f"Waypoint {farthest + 1}": waypoints[farthest]}):

@@ -5,12 +5,14 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, joint_values
+from robokin_ros.core.budget import bounded_work
 from robokin_ros.core.collision.scene import Scene, scene_for
 from robokin_ros.core.errors import (
     CollisionError,
@@ -26,6 +28,7 @@ from robokin_ros.core.motion.clearance import Clearance
 from robokin_ros.core.motion.commands import Command, Move, Ptp, Spline, Wait, check_scale
 from robokin_ros.core.motion.gate import check_clearance, check_positions, verify
 from robokin_ros.core.motion.pieces import Piece, pieces_of
+from robokin_ros.core.motion.rough_splines import roughness_notes
 from robokin_ros.core.motion.s_curve import TICK
 from robokin_ros.core.motion.sections import Section, hold, time_pieces
 from robokin_ros.core.motion.trajectory import Trajectory
@@ -33,6 +36,7 @@ from robokin_ros.core.motion.trajectory import Trajectory
 MAX_WAYPOINTS = 20_000
 
 
+@bounded_work()
 def plan(
     arm: Arm,
     q_start: ArrayLike,
@@ -46,7 +50,8 @@ def plan(
     limits file sets on the tip. It leaves a command's own `speed` as it is.
 
     In a `scene`, a `Ptp` takes the nearest branch that is free, and goes around what is in its way.
-    The other moves never leave their paths.
+    The other moves never leave their paths. A plan's work is bounded, and one that needs more is
+    refused.
 
     Raises:
         InputError, UnreachableError, PathError, LimitError, CollisionError: with the command and
@@ -75,10 +80,15 @@ def plan(
 
 
 def _planned(
-    arm: Arm, q: Array, program: list[Command], scale: float, scene: Scene | None
+    arm: Arm,
+    q: Array,
+    program: list[Command],
+    scale: float,
+    scene: Scene | None,
+    advise: bool = True,
 ) -> Trajectory:
     """Verified for all but collisions. With a scene, each `Ptp` finds a free way."""
-    reading = q
+    reading, starts = q, []
     notes: list[str] = []
     avoiding = None if scene is None else Avoiding(arm, scene._world, notes)
     sections: list[Section] = []
@@ -92,6 +102,7 @@ def _planned(
 
     for index, command in enumerate(program):
         pieces = []
+        starts.append(q)
         if not isinstance(command, Wait):
             with _naming(program, index, index):
                 pieces = pieces_of(arm, q, command, index, scale, reading, avoiding)
@@ -117,7 +128,25 @@ def _planned(
     trajectory = _joined(sections or [hold(q, 0, TICK)], program, notes)
     if len(sections) != 1 or any(command.duration for command in program):
         verify(arm, trajectory)  # a lone section is the very curve that the gate has seen
+    if advise and (advice := _advice_on_splines(arm, starts, program, scale, trajectory)):
+        return _joined(sections, program, notes + advice)
     return trajectory
+
+
+def _advice_on_splines(
+    arm: Arm, starts: list[Array], program: list[Command], scale: float, trajectory: Trajectory
+) -> list[str]:
+    def duration_from(start: Array, move: Spline) -> float:
+        return _planned(arm, start, [move], scale, None, advise=False).duration
+
+    notes, ends = [], (0.0, *trajectory.command_times)
+    for index, (start, move) in enumerate(zip(starts, program, strict=True)):
+        if isinstance(move, Spline):
+            duration = ends[index + 1] - ends[index]
+            notes += roughness_notes(
+                arm, start, move, index, duration, partial(duration_from, start)
+            )
+    return notes
 
 
 def _checked(commands: Sequence[Command] | Command) -> list[Command]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.motion.blending import Path
 from robokin_ros.core.motion.curves import Curve
 from robokin_ros.core.motion.loads import Loads, point_loads, rate_loads
@@ -45,6 +46,7 @@ class Timed(NamedTuple):
 
 def timed(arm: Arm, path: Path, law: Curve, jerk_limited: bool) -> Timed:
     s = law.values.ravel()
+    spend_samples(s.size)
     q, slopes, bends = path.curve.at(s)
     motion = Curve(law.knots, q, slopes * law.slopes, bends * law.slopes**2 + slopes * law.bends)
     limits = path.limits[path.intervals_at(s)]

@@ -13,6 +13,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.jit import kernel
 from robokin_ros.core.motion.blending import Path
@@ -31,6 +32,7 @@ _MOST_ROUNDS = 16
 # An excess this small is removed by slowing the whole path, which cannot fail.
 _NEGLIGIBLE_EXCESS = 1.003
 _LARGEST_TIGHTENING = 1.3
+_PRODUCTS_A_SAMPLE = 4000  # of the moving average: so many take as long as timing one sample
 
 
 def quickest(arm: Arm, path: Path) -> Timed:
@@ -123,6 +125,7 @@ def _smoothed(grid: Array, x: Array, times: Array, step: float, window: int) -> 
     i = times[1:-1].searchsorted(at, side="right")
     elapsed, u = at - times[i], 0.5 * np.diff(x) / np.diff(grid)
     s = grid[i] + elapsed * (np.sqrt(x[i]) + 0.5 * u[i] * elapsed)
+    spend_samples(grid.size + s.size * window / _PRODUCTS_A_SAMPLE, at_once=False)
     steps = np.convolve(np.diff(s), np.full(window, 1.0 / window))
     steps = np.concatenate([(0.0, 0.0), steps * (grid[-1] / steps.sum()), (0.0, 0.0)])
     before, after = steps[:-1, None], steps[1:, None]

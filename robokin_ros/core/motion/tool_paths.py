@@ -21,7 +21,7 @@ _HALF_TURN_MARGIN = 1e-3
 # The first sampling of a path, which the follower then refines (m, rad).
 _FIRST_STEP, _FIRST_TURN, _FEWEST_STEPS, _MOST_STEPS = 0.025, 0.08, 4, 400
 # A turn counts as this many metres for each radian, in spacing a spline's waypoints.
-_TURN_RADIUS = 0.1
+TURN_RADIUS = 0.1
 
 
 class ToolPath(NamedTuple):
@@ -73,7 +73,7 @@ def spline_coordinates(poses: Array, task: str) -> Array:
         quaternions[i] = quaternion_of(before)
         if i and quaternions[i] @ quaternions[i - 1] < 0.0:
             quaternions[i] *= -1.0
-    return np.hstack([poses[:, :3, 3], 2.0 * _TURN_RADIUS * quaternions])
+    return np.hstack([poses[:, :3, 3], 2.0 * TURN_RADIUS * quaternions])
 
 
 def spline(coordinates: Array) -> ToolPath:

@@ -7,7 +7,9 @@ import math
 import numpy as np
 
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_sphere_tests, sphere_tests_left
 from robokin_ros.core.collision.bounds import (
+    BODY,
     FREE,
     LEVERS,
     TOO_CLOSE,
@@ -16,6 +18,8 @@ from robokin_ros.core.collision.bounds import (
     judge,
     new_room,
     place_all,
+    place_bodies,
+    place_shape,
 )
 from robokin_ros.core.jit import kernel
 from robokin_ros.core.motion.clearance import Clearance
@@ -23,6 +27,7 @@ from robokin_ros.core.motion.clearance import Clearance
 _FULL = 0  # the first row of needs; the start's and the goal's follow
 _ROOMY, _USUALLY = 1.4, 0.35  # times the padded margin, in this share of postures
 _LIGHTEST = 0.15  # of the heaviest joint's weight, so that a wrist does not spin for nothing
+_CALL, _STEP = 1000.0, 16.0  # what a query from Python, and placing the arm, cost in sphere tests
 
 
 class Space:
@@ -60,7 +65,11 @@ class Space:
         """
         needs = self._fewer_needs if lenient else self._needs
         rules = needs, self._ends, self._levers
-        return _free_until(*self._tables, *rules, float(self._flare), self._stride, points)
+        free, tests = _free_until(
+            *self._tables, *rules, float(self._flare), self._stride, points, sphere_tests_left()
+        )
+        spend_sphere_tests(_CALL + tests)
+        return free
 
     def is_free(self, points: Array) -> bool:
         return self.free_until(points) == len(points) - 1
@@ -87,9 +96,14 @@ def _free_until(
     flare: float,
     stride: float,
     points: Array,
-) -> float:
+    most_tests: float,
+) -> tuple[float, float]:
+    """Also gives the number of sphere tests, and stops once that is over `most_tests`."""
     tables = Tables(bodies, shapes, spheres, pairs)
     room, q = new_room(tables), np.empty(levers.size)
+    place_all(tables, points[0], room)
+    tests = room.tests
+    tests[0] += len(shapes) + len(pairs)
     # What is known of each pair's distance, and what a step can take of it, saves most looks.
     known, loss = np.zeros(len(pairs)), np.empty(len(pairs))
     for i in range(len(points) - 1):
@@ -98,9 +112,15 @@ def _free_until(
         for pair in range(len(pairs)):
             loss[pair] = _travel(pairs[pair, LEVERS:], a, b) / steps
         for step in range(1, steps + 1):
+            tests[0] += _STEP + 0.25 * len(pairs)
+            if tests[0] > most_tests:
+                return 0.0, tests[0]
             for j in range(q.size):
                 q[j] = a[j] + (b[j] - a[j]) * step / steps
-            place_all(tables, q, room)
+            place_bodies(bodies, q, room.frames)
+            for shape in range(len(shapes)):
+                if shapes[shape, BODY] >= 0:
+                    place_shape(tables, shape, room)
             for pair in range(len(pairs)):
                 need = needs[_FULL, pair]
                 for end in range(2):
@@ -113,5 +133,5 @@ def _free_until(
                 if need > 0.0 and known[pair] <= need:
                     verdict, known[pair] = judge(tables, pair, room, need, need)
                     if verdict == TOO_CLOSE:
-                        return i + (step - 1) / steps
-    return len(points) - 1.0
+                        return i + (step - 1) / steps, tests[0]
+    return len(points) - 1.0, tests[0]

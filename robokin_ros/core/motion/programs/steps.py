@@ -10,7 +10,17 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.entries import Entry, Place
-from robokin_ros.core.motion.commands import Circ, Command, Lin, Move, PathMove, Ptp, Spline, Wait
+from robokin_ros.core.motion.commands import (
+    TOLERANCES,
+    Circ,
+    Command,
+    Lin,
+    Move,
+    PathMove,
+    Ptp,
+    Spline,
+    Wait,
+)
 from robokin_ros.core.motion.programs.targets import (
     POSE_KEYS,
     TARGET_KEYS,
@@ -23,14 +33,15 @@ from robokin_ros.core.motion.programs.targets import (
 )
 from robokin_ros.core.motion.turns import check_relative_turn
 
-OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
+_PATH_OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
+OPTIONS = (*_PATH_OPTIONS, *TOLERANCES)
 _PTP_OPTIONS = tuple(field.name for field in dataclass_fields(Move))
 _WORDS = ("task", "relative", "profile")
 _KINDS: dict[str, Any] = {"ptp": Ptp, "lin": Lin, "circ": Circ, "spline": Spline, "wait": Wait}
 _KEYS = {
     Ptp: ("to", *TARGET_KEYS, *_PTP_OPTIONS),
-    Lin: ("to", *POSE_KEYS, *OPTIONS),
-    Circ: ("via", "to", *POSE_KEYS, *OPTIONS),
+    Lin: ("to", *POSE_KEYS, *_PATH_OPTIONS),
+    Circ: ("via", "to", *POSE_KEYS, *_PATH_OPTIONS),
     Spline: ("waypoints", *OPTIONS),
 }
 
@@ -60,7 +71,7 @@ def read_options(fields: Mapping[str, Entry]) -> dict[str, Any]:
         if entry.value not in ("null", "~"):
             options[key] = entry.text() if key in _WORDS else entry.number("angular" in key)
             with entry.place.blamed():
-                PathMove(**{key: options[key]})
+                Spline((), **{key: options[key]})
     return options
 
 
@@ -107,6 +118,8 @@ def read_step(
         raise fields["task"].place.error("'task' says what a pose fixes, but this goal is joints.")
     else:  # a default of "position" would make a position of three joint values
         options.pop("task", None)
+    if joints and "angular_tolerance" not in fields:  # a default, which is for poses
+        options.pop("angular_tolerance", None)
     return Step(kind, place, options, joints)
 
 
