@@ -35,6 +35,9 @@
   <!-- Not every Ubuntu has this package, and rosdep has no pip key for it: see docs/install.md. -->
   <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
 
+  <!-- Reads meshes, for collisions and the view. -->
+  <exec_depend>assimp</exec_depend>
+
   <!-- The built-in simulator. -->
   <exec_depend>python3-mujoco-pip</exec_depend>
 

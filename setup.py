@@ -30,11 +30,13 @@ ROS_WHEELS = [
     "cmake>=3.22,<5",
     "ninja>=1.11",
 ]
+# The mesh reader, for which there is no wheel on Windows.
+ASSIMP = "cmeel-assimp>=5.2; sys_platform != 'win32'"
 EXTRAS = {
     "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
     "sim": ["mujoco>=3.3"],
-    "view": ["viser>=1.1.1,<2", "trimesh>=4.6", "pycollada", "matplotlib"],
-    "collision": ["coal>=3"],
+    "view": ["viser>=1.1.1,<2", "trimesh>=4.6", "pillow", ASSIMP, "matplotlib"],
+    "collision": ["coal>=3", ASSIMP],
 }
 DEVELOPMENT = [
     "example-robot-data",
@@ -43,6 +45,7 @@ DEVELOPMENT = [
     "mypy",
     "pin",
     "playwright",
+    "pycollada",
     "pytest>=7",
     "ruckig",
     "ruff",

@@ -11,8 +11,11 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from robokin_ros.bringup.control_launching import PACKAGES, ControlLaunch, control_arguments
 from robokin_ros.bringup.gazebo import gazebo_urdf, plugins
-from robokin_ros.bringup.launching import fail_on_error, is_installed, is_on, require, switch
+from robokin_ros.bringup.launching import fail_on_error, is_on, require, switch
 from robokin_ros.bringup.strict_urdf import urdf_text
+from robokin_ros.core.errors import ModelError
+from robokin_ros.core.model.geometry import find_mesh
+from robokin_ros.core.model.packages import Packages
 
 
 def simulated_arm(context):
@@ -28,7 +31,7 @@ def simulated_arm(context):
     robot, notes = gazebo_urdf(
         control.arm,
         control.parameter_file,
-        partial(find_mesh, setup.urdf.parent),
+        partial(mesh_file, Packages([setup.urdf], setup.description.package_dirs)),
         setup.initial_positions(),
         setup.namespace,
         control.distro,
@@ -59,15 +62,11 @@ def gazebo(context):
     )
 
 
-def find_mesh(urdf_folder, name):
-    if name.startswith("package://"):
-        package, _, rest = name.removeprefix("package://").partition("/")
-        folders = [folder / package for folder in urdf_folder.parents]
-        if is_installed(package):
-            folders.insert(0, Path(get_package_share_directory(package)))
-    else:
-        folders, rest = [urdf_folder], name.removeprefix("file://")
-    return next((folder / rest for folder in folders if (folder / rest).is_file()), None)
+def mesh_file(packages, name):
+    try:
+        return find_mesh(name, packages)
+    except ModelError:
+        return None
 
 
 def generate_launch_description():

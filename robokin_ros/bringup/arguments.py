@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
 from collections.abc import Iterator, Mapping
@@ -15,13 +16,16 @@ from robokin_ros.bringup.programs import NODES
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.files import read_text
 from robokin_ros.core.model.description import Description
+from robokin_ros.core.model.packages import folder_list
+from robokin_ros.core.model.srdf import expanded_srdf, urdf_arguments
 from robokin_ros.core.model.urdf import read_urdf
 from robokin_ros.ros.parameter_values import as_limits, as_numbers, as_text, is_limit
 from robokin_ros.shipped import shipped_path
 
 # An empty argument leaves the choice to the parameter file.
 ARGUMENTS = {
-    "xacro_args": "Arguments of a xacro file, as 'name:=value other:=value'.",
+    "xacro_args": "Arguments of the URDF's and the SRDF's xacro, as 'name:=value other:=value'.",
+    "package_dirs": "Folders of packages that are not installed, separated by ':'.",
     "base": "The base link. Empty: the URDF's root.",
     "tip": "The tool link. Empty: the obvious one.",
     "limits": "A MoveIt joint_limits.yaml. Empty: the URDF's limits.",
@@ -63,13 +67,21 @@ class Setup:
             self.parameters["initial_positions"] = [_number("initial_positions", w) for w in words]
         self.urdf: Path | None = None
         self.description: Description | None = None
+        folders = folder_list(filter(None, given["package_dirs"].split(os.pathsep)))
+        if folders:
+            self.parameters["package_dirs"] = os.pathsep.join(map(str, folders))
+        xacro_args = _xacro_arguments(given["xacro_args"])
+        srdf = Path(self.parameters["srdf"]) if given["srdf"] else None
         if given["urdf"]:
             self.urdf = _existing("urdf", given["urdf"])
-            self.description = read_urdf(self.urdf, _xacro_arguments(given["xacro_args"]))
+            for_urdf = urdf_arguments(self.urdf, srdf, xacro_args, folders)
+            self.description = read_urdf(self.urdf, for_urdf, package_dirs=folders)
             self.parameters["robot_description"] = self.description.xml
             self.parameters["urdf_path"] = str(self.urdf)
-        elif given["xacro_args"]:
-            raise InputError("The argument 'xacro_args' needs the argument 'urdf'.")
+        elif xacro_args and not srdf:
+            raise InputError("The argument 'xacro_args' needs the argument 'urdf' or 'srdf'.")
+        if srdf and xacro_args:
+            self.parameters["srdf"] = expanded_srdf(srdf, self.urdf, xacro_args, folders)
 
     def name(self, relative: str) -> str:
         """The full name of a node or a topic in the namespace."""

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from xml.etree.ElementTree import Element, SubElement, TreeBuilder, tostring
-from xml.parsers import expat
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 from robokin_ros.core.model.description import Description, Joint
+from robokin_ros.core.model.source import parse_xml
 
 # URDF demands limits, and a simulator takes zero at its word. These never bind.
 _NO_LIMIT = {"lower": -1e9, "upper": 1e9, "effort": 1e6, "velocity": 1e3}
@@ -14,7 +14,7 @@ _NO_LIMIT = {"lower": -1e9, "upper": 1e9, "effort": 1e6, "velocity": 1e3}
 
 def strict_urdf(description: Description) -> Element:
     """The <robot>, with the links, joints and mimics that robokin understood it to have."""
-    robot = _parse_with_text(description.xml)
+    robot = parse_xml(description.xml)
     robot.set("name", description.name or "robot")
     for element in (*robot.findall("link"), *robot.findall("joint")):
         element.set("name", element.attrib["name"].strip())
@@ -39,15 +39,6 @@ def urdf_text(robot: Element) -> str:
 def remove_all(parent: Element, tag: str) -> None:
     for child in parent.findall(tag):
         parent.remove(child)
-
-
-def _parse_with_text(xml: str) -> Element:
-    """Unlike the reader's parse, this keeps the text in elements, which plugins are given."""
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler = builder.data
-    parser.Parse(xml, True)
-    return builder.close()
 
 
 def _child(parent: Element, tag: str) -> Element:

@@ -36,6 +36,7 @@ def execute(arguments: argparse.Namespace) -> int:
     arm = load_arm(arguments)
     units = Units(arm, arguments.degrees)
     dh_table = arm.dh_table()
+    collisions = _collisions(arguments, arm)
     report: dict[str, Any] = {
         "name": arm.name,
         "base": arm.base,
@@ -48,8 +49,8 @@ def execute(arguments: argparse.Namespace) -> int:
         "moving_mass": _moving_mass(arm),
         "ik_family": arm.ik_family,
         "dh_table": dh_table.to_dict(),
-        "collisions": _collisions(arguments, arm),
-        "suspects": suspects(arm),
+        "collisions": collisions,
+        "suspects": [*collisions["out_of_scale"], *suspects(arm)],
     }
     if arguments.json:
         print_json(report)
@@ -113,11 +114,12 @@ def _collisions(arguments: argparse.Namespace, arm: Arm) -> dict[str, Any]:
         "too_close_at_zero": [list(bodies) for bodies in at_home],
         "often_too_close": [list(links) for links in often],
         "unchecked": unchecked,
+        "out_of_scale": scene.out_of_scale if scene else [],
     }
 
 
 def _collision_lines(report: dict[str, Any]) -> list[str]:
-    sentences = list(report["unchecked"])
+    sentences = [text for text in report["unchecked"] if text not in report["out_of_scale"]]
     if report["checked_pairs"]:
         reasons = Counter(pair["reason"] for pair in report["ignored"])
         ignored = ", ".join(f"{count} {reason}" for reason, count in reasons.items()) or "none"

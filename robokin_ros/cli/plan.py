@@ -12,7 +12,12 @@ from typing import TYPE_CHECKING
 from robokin_ros.bringup.programs import DEMO_URDF
 from robokin_ros.cli.output import print_lines, table
 from robokin_ros.cli.pictures import check_picture_path
-from robokin_ros.cli.question import add_scene_arguments, load_arm, load_arms_scene
+from robokin_ros.cli.question import (
+    add_scene_arguments,
+    add_source_arguments,
+    load_arm,
+    load_arms_scene,
+)
 from robokin_ros.cli.saving import save_files
 from robokin_ros.cli.signals import exit_on_stop
 from robokin_ros.core.errors import InputError
@@ -48,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a joint_limits.yaml or a pilz_cartesian_limits.yaml; repeat it for more",
     )
-    add("--xacro", action="append", default=[], metavar="NAME:=VALUE", help="a xacro argument")
+    add_source_arguments(add)
     add_scene_arguments(parser)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from robokin_ros.bringup.programs import with_simulator
@@ -20,6 +20,7 @@ def prepare_nodes(
     *,
     simulated: bool,
     xacro_args: Mapping[str, str] | None = None,
+    package_dirs: Sequence[Path] = (),
 ) -> dict[str, str]:
     """Check the model and the installation, warm the kernels, and return the nodes' parameters."""
     with exit_on_stop():
@@ -27,7 +28,9 @@ def prepare_nodes(
         from robokin_ros.core.warmup import warm_up
         from robokin_ros.ros.interfaces import ensure_interfaces
 
-        arm = Arm.from_urdf(urdf, base=base, tip=tip, limits=limits, xacro_args=xacro_args)
+        arm = Arm.from_urdf(
+            urdf, base, tip, limits, xacro_args=xacro_args, package_dirs=package_dirs
+        )
     ensure_interfaces()
     if simulated and importlib.util.find_spec("mujoco") is None:
         raise SetupError("The simulated arm needs MuJoCo: pip install mujoco.")

@@ -5,9 +5,10 @@ from __future__ import annotations
 import argparse
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.turns import check_radians
@@ -21,7 +22,10 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".md", ".tex", ".yaml", ".yml")
 
 def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "robot", type=Path, metavar="FILE", help="a URDF, a xacro, or a DH table (.csv, .yaml)"
+        "robot",
+        type=Path,
+        metavar="FILE",
+        help="a URDF, a xacro, or a DH table (.csv, .txt, .md, .yaml)",
     )
     add = parser.add_argument_group("the robot").add_argument
     add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
@@ -33,12 +37,12 @@ def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a MoveIt joint_limits.yaml; of several, the last wins",
     )
-    add_xacro_argument(add)
+    add_source_arguments(add)
     parser.add_argument("--degrees", action="store_true", help="read and write angles in degrees")
     parser.add_argument("--json", action="store_true", help="answer in JSON, with every digit")
 
 
-def add_xacro_argument(add: Callable[..., object]) -> None:
+def add_source_arguments(add: Callable[..., object]) -> None:
     add(
         "--xacro",
         action="append",
@@ -46,20 +50,20 @@ def add_xacro_argument(add: Callable[..., object]) -> None:
         metavar="NAME:=VALUE",
         help="a xacro argument; repeat it for more",
     )
-
-
-def add_scene_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("collisions").add_argument
-    add("--scene", type=Path, metavar="FILE", help="a scene file (YAML) with obstacles")
-    add("--srdf", type=Path, metavar="FILE", help="an SRDF, whose disabled pairs are not checked")
     add(
         "--package-dir",
         type=Path,
         action="append",
         default=[],
         metavar="FOLDER",
-        help="where the packages of meshes are; repeat it for more",
+        help="a package that is not installed, or a folder with such in it; repeat it for more",
     )
+
+
+def add_scene_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("collisions").add_argument
+    add("--scene", type=Path, metavar="FILE", help="obstacles, in YAML or a MoveIt .scene")
+    add("--srdf", type=Path, metavar="FILE", help="an SRDF, whose disabled pairs are not checked")
 
 
 def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | None, list[str]]:
@@ -67,10 +71,33 @@ def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | No
     from robokin_ros.core.collision.scene import scene_as_far_as_possible
     from robokin_ros.core.scene_file import load_scene
 
+    srdf = srdf_source(arguments, arm.description.path)
     if arguments.scene is None:
-        return scene_as_far_as_possible(arm, arguments.package_dir, arguments.srdf)
-    scene = load_scene(arguments.scene, arm, arguments.package_dir, arguments.srdf)
+        return scene_as_far_as_possible(arm, arguments.package_dir, srdf)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* out of scale")  # it is among the sentences
+        scene = load_scene(arguments.scene, arm, arguments.package_dir, srdf)
     return scene, scene.unchecked
+
+
+def srdf_source(arguments: argparse.Namespace, urdf: Path | None) -> str | None:
+    """The SRDF's path or, where --xacro may change it, its text."""
+    from robokin_ros.core.model.srdf import expanded_srdf
+
+    if arguments.srdf and arguments.xacro:
+        return expanded_srdf(
+            arguments.srdf, urdf, xacro_arguments(arguments), arguments.package_dir
+        )
+    return arguments.srdf and str(arguments.srdf.expanduser().absolute())
+
+
+def urdf_options(arguments: argparse.Namespace, urdf: Path) -> dict[str, Any]:
+    """The keywords with which the URDF is read."""
+    from robokin_ros.core.model.srdf import urdf_arguments
+
+    folders, srdf = arguments.package_dir, getattr(arguments, "srdf", None)
+    xacro_args = urdf_arguments(urdf, srdf, xacro_arguments(arguments), folders)
+    return {"xacro_args": xacro_args, "package_dirs": folders}
 
 
 def xacro_arguments(arguments: argparse.Namespace) -> dict[str, str]:
@@ -80,14 +107,13 @@ def xacro_arguments(arguments: argparse.Namespace) -> dict[str, str]:
 def load_arm(arguments: argparse.Namespace) -> Arm:
     from robokin_ros.core.arm import Arm
 
-    source, xacro_args = arguments.robot, xacro_arguments(arguments)
+    source = arguments.robot
     if source.suffix.lower() in _TABLE_SUFFIXES:
-        if xacro_args:
+        if arguments.xacro:
             raise InputError(f"'{source.name}' is a DH table, which takes no --xacro arguments.")
         source = Arm.from_dh(source).to_urdf()
-    return Arm.from_urdf(
-        source, arguments.base, arguments.tip, arguments.limits, xacro_args=xacro_args
-    )
+    options = urdf_options(arguments, arguments.robot)
+    return Arm.from_urdf(source, arguments.base, arguments.tip, arguments.limits, **options)
 
 
 def read_numbers(words: Sequence[str], what: str, names: Sequence[str]) -> list[float]:

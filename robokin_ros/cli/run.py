@@ -9,7 +9,12 @@ from pathlib import Path
 
 from robokin_ros.bringup.programs import NODES, SIMULATOR, VIEW
 from robokin_ros.cli.prepare import prepare_nodes
-from robokin_ros.cli.question import add_scene_arguments, add_xacro_argument, xacro_arguments
+from robokin_ros.cli.question import (
+    add_scene_arguments,
+    add_source_arguments,
+    srdf_source,
+    urdf_options,
+)
 from robokin_ros.view import require_viser
 
 
@@ -19,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
     add("--tip", metavar="LINK", help="the tool link (default: the obvious one)")
     add("--limits", type=Path, metavar="FILE", help="a MoveIt joint_limits.yaml")
-    add_xacro_argument(add)
+    add_source_arguments(add)
     add(
         "--controller",
         metavar="NAME",
@@ -47,14 +52,15 @@ def execute(arguments: argparse.Namespace) -> int:
         arguments.tip,
         arguments.limits,
         simulated=arguments.sim,
-        xacro_args=xacro_arguments(arguments),
+        **urdf_options(arguments, arguments.urdf),
     )
     if arguments.controller:
         parameters["controller"] = arguments.controller
+    if srdf := srdf_source(arguments, arguments.urdf):
+        parameters["srdf"] = srdf
     paths = {
         "urdf_path": [arguments.urdf],
         "scene": [arguments.scene],
-        "srdf": [arguments.srdf],
         "package_dirs": arguments.package_dir,
     }
     for name, given in paths.items():

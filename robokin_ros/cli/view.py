@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from robokin_ros.cli.question import add_xacro_argument, xacro_arguments
+from robokin_ros.cli.question import add_source_arguments, urdf_options
 from robokin_ros.cli.signals import exit_on_stop
 from robokin_ros.core.errors import InputError
 from robokin_ros.view import DEFAULT_PORT, require_viser
@@ -14,14 +14,7 @@ from robokin_ros.view import DEFAULT_PORT, require_viser
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--urdf", type=Path, metavar="FILE", help="the robot to draw (default: the nodes' own)")
-    add_xacro_argument(add)
-    add(
-        "--package-dir",
-        action="append",
-        default=[],
-        metavar="FOLDER",
-        help="a package with meshes that is not installed, or a folder of such (repeatable)",
-    )
+    add_source_arguments(add)
     add(
         "--port",
         type=int,
@@ -42,13 +35,18 @@ def execute(arguments: argparse.Namespace) -> int:
         from robokin_ros.core.model.urdf import read_urdf
         from robokin_ros.ros.interfaces import ensure_interfaces
 
-        description = arguments.urdf and read_urdf(arguments.urdf, xacro_arguments(arguments))
+        description = arguments.urdf and read_urdf(
+            arguments.urdf, **urdf_options(arguments, arguments.urdf)
+        )
     ensure_interfaces()
     from robokin_ros.view.__main__ import main
 
     remapping = ["--ros-args", "-r", f"__ns:={_absolute(arguments.namespace)}"]
     main(
-        remapping, description=description, port=arguments.port, package_dirs=arguments.package_dir
+        remapping,
+        description=description,
+        port=arguments.port,
+        package_dirs=list(map(str, arguments.package_dir)),
     )
     return 0
 

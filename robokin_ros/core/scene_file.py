@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.collision.scene import (
@@ -42,6 +43,7 @@ def load_scene(
     *,
     margin: float = DEFAULT_MARGIN,
     urdf_path: PathLike | None = None,
+    xacro_args: Mapping[str, Any] | None = None,
 ) -> Scene:
     """Read a scene from a YAML file, or from MoveIt's `.scene`, which is in the URDF's root.
 
@@ -54,7 +56,9 @@ def load_scene(
     file, text = os.fspath(path), read_yaml_text(path)
     if is_moveit_scene(file, text):
         shapes = read_shapes(file, text)
-        scene = Scene(arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path)
+        scene = Scene(
+            arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path, xacro_args=xacro_args
+        )
         _add_moveit_shapes(scene, shapes)
         return scene
     most_keys = MOST_OBSTACLES, TOO_MANY_OBSTACLES
@@ -69,7 +73,9 @@ def load_scene(
         margin = fields["margin"].number()
         with fields["margin"].place.blamed():
             checked_margin(margin)
-    scene = Scene(arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path)
+    scene = Scene(
+        arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path, xacro_args=xacro_args
+    )
     obstacles = fields["obstacles"].fields() if "obstacles" in fields else {}
     for count, (name, entry) in enumerate(obstacles.items(), 1):
         _add(scene, name, entry.called(entry.name, f"obstacle {name!r:.60}"), Path(path))

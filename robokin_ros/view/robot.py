@@ -13,6 +13,7 @@ from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import ModelError
 from robokin_ros.core.model.description import Description, Joint
 from robokin_ros.core.model.geometry import Shape, find_mesh, read_shapes
+from robokin_ros.core.model.packages import Packages
 from robokin_ros.core.spatial.poses import frame_with_z
 from robokin_ros.view.shapes import GREY, add_mesh, add_solid, placement
 
@@ -31,7 +32,8 @@ class RobotDrawing:
     def __init__(
         self, scene: SceneApi, description: Description, package_dirs: Sequence[str] = ()
     ) -> None:
-        self._scene, self.description, self._package_dirs = scene, description, package_dirs
+        self._scene, self.description = scene, description
+        self._packages = Packages([description.path], package_dirs)
         self._values: dict[str, float] = {}
         # Scene names are paths, so they are made of numbers and never of the user's names.
         self._frames = {description.root: scene.add_frame("/robot", show_axes=False)}
@@ -54,7 +56,7 @@ class RobotDrawing:
         return str(self._frames[self.description.link_named(link)].name)
 
     def find_mesh(self, name: str) -> Any:
-        return find_mesh(name, self.description.path, self._package_dirs)
+        return find_mesh(name, self._packages)
 
     def show_frames(self, visible: bool) -> None:
         for axes in self._axes:

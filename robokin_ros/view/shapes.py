@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 import trimesh
+from PIL import Image
 from transforms3d.quaternions import mat2quat
 from viser import SceneApi
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.errors import ModelError
+from robokin_ros.core.model.meshes import MeshPart, read_parts
 
 GREY = (0.75, 0.76, 0.78, 1.0)
 _SIDES = 48
+_ROUGHNESS = 0.6
 
 
 def placement(parent_T_node: Array) -> dict[str, Any]:
@@ -53,16 +58,14 @@ def add_mesh(
     color: Sequence[float] | None,
 ) -> Any:
     """A mesh file. As in RViz, its own materials come before `color`."""
-    mesh = _load(path).copy()
-    mesh.apply_transform(np.diag([*scale, 1.0]))
-    where = placement(parent_T_mesh)
-    if (
-        any(part.visual.defined for part in mesh.geometry.values())
-        and path.suffix.lower() != ".stl"
-    ):
-        return scene.add_glb(name, mesh.export(file_type="glb"), **where)
-    whole = mesh.to_mesh()
-    return add_triangles(scene, name, whole.vertices, whole.faces, parent_T_mesh, color or GREY)
+    parts = _read(path, tuple(scale.tolist()), path.stat().st_mtime_ns)
+    looks = [part.look for part in parts]
+    has_materials = any(x.color or x.texture or x.vertex_colors is not None for x in looks)
+    if has_materials and not path.suffix.lower().startswith(".stl"):
+        whole = trimesh.Scene([_painted(part, path.parent, color or GREY) for part in parts])
+        return scene.add_glb(name, whole.export(file_type="glb"), **placement(parent_T_mesh))
+    joined = trimesh.util.concatenate([trimesh.Trimesh(p.vertices, p.faces) for p in parts])
+    return add_triangles(scene, name, joined.vertices, joined.faces, parent_T_mesh, color or GREY)
 
 
 def add_triangles(
@@ -105,14 +108,33 @@ def _paint(color: Sequence[float]) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=64)
-def _load(path: Path) -> Any:
-    try:
-        mesh = trimesh.load_scene(str(path))
-        if mesh.units:  # COLLADA states its unit
-            mesh = mesh.convert_units("meters")
-        if len(mesh.triangles) and np.isfinite(mesh.bounds).all():
-            return mesh
-        reason = "it holds no triangles"
-    except Exception as error:  # each format's reader has errors of its own
-        reason = f"{type(error).__name__}: {error!s:.100}"
-    raise ModelError(f"Cannot read the mesh '{path}': {reason.rstrip('.')}.")
+def _read(path: Path, scale: tuple[float, ...], _modified: int) -> list[MeshPart]:
+    return read_parts(path, np.array(scale))
+
+
+def _painted(part: MeshPart, folder: Path, plain: Sequence[float]) -> Any:
+    look = part.look
+    mesh = trimesh.Trimesh(part.vertices, part.faces, vertex_normals=look.normals, process=False)
+    image = _image(look.texture, folder) if look.texture and look.uv is not None else None
+    if image is None and look.vertex_colors is not None:
+        mesh.visual.vertex_colors = np.clip(look.vertex_colors, 0.0, 1.0)
+        return mesh
+    material = trimesh.visual.material.PBRMaterial(
+        baseColorFactor=None if image else np.clip(look.color or plain, 0.0, 1.0),
+        baseColorTexture=image,
+        metallicFactor=0.0,
+        roughnessFactor=_ROUGHNESS,
+        doubleSided=True,
+    )
+    mesh.visual = trimesh.visual.TextureVisuals(look.uv if image else None, material=material)
+    return mesh
+
+
+def _image(texture: str | bytes, folder: Path) -> Any:
+    """None if it cannot be read, which is no reason to lose the shape."""
+    with contextlib.suppress(OSError, ValueError, Image.DecompressionBombError):
+        if isinstance(texture, bytes):
+            return Image.open(io.BytesIO(texture)).convert("RGB")
+        file = folder / unquote(texture).replace("\\", "/")
+        return Image.open(file).convert("RGB") if file.is_file() else None
+    return None

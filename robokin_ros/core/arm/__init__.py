@@ -18,6 +18,7 @@ from robokin_ros.core.model.dh.reader import read_table
 from robokin_ros.core.model.dh.sheet import DhSource
 from robokin_ros.core.model.dh.urdf import BASE, TIP, write_urdf
 from robokin_ros.core.model.limit_files import LimitSource, read_overrides
+from robokin_ros.core.model.packages import Folders
 from robokin_ros.core.model.urdf import read_urdf
 
 
@@ -38,6 +39,7 @@ class Arm(ArmDynamics, ArmInverseKinematics, ArmVariants):
         xacro_args: Mapping[str, Any] | None = None,
         held: Mapping[str, float] | None = None,
         xacro: bool = True,
+        package_dirs: Folders = (),
     ) -> Arm:
         """Read a URDF or xacro file or text.
 
@@ -48,8 +50,9 @@ class Arm(ArmDynamics, ArmInverseKinematics, ArmVariants):
             xacro_args: values for the file's xacro arguments.
             held: values of joints off the chain, which are otherwise held at zero.
             xacro: False refuses xacro, which runs Python: for text that you do not trust.
+            package_dirs: folders that are, or hold, the packages that the file names.
         """
-        chain = Chain(read_urdf(path_or_xml, xacro_args, xacro), base, tip, held)
+        chain = Chain(read_urdf(path_or_xml, xacro_args, xacro, package_dirs), base, tip, held)
         return cls(chain, read_overrides(chain, limits))
 
     @classmethod

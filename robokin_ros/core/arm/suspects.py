@@ -10,6 +10,7 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Flags
 from robokin_ros.core.dynamics.inertia import inertia_flaw
 from robokin_ros.core.model.cleaning import numbers
+from robokin_ros.core.model.geometry import read_shapes
 from robokin_ros.core.model.limits import QUANTITIES, unit
 from robokin_ros.core.model.source import parse_xml
 
@@ -31,6 +32,7 @@ def suspects(arm: Arm) -> list[str]:
         *_locked_joints(arm),
         *_widened_limits(arm),
         *_impossible_inertias(arm),
+        *_gltf_shapes(arm),
         *arm.warnings,
         *_defaulted_limits(arm),
     ]
@@ -111,6 +113,16 @@ def _impossible_inertias(arm: Arm) -> Iterator[str]:
         yield (
             f"The inertia of {_listed(spread_out)} is too large for the mass: such a body would "
             "be larger than the whole arm."
+        )
+
+
+def _gltf_shapes(arm: Arm) -> Iterator[str]:
+    shapes = read_shapes(arm.description, "collision")[0]
+    links = {s.link: None for s in shapes if s.mesh.lower().endswith((".glb", ".gltf"))}
+    if names := _listed(links):
+        yield (
+            f"The glTF collision meshes of {names} are read with z up, as MoveIt reads them. "
+            "A recent RViz draws them with y up, so a mesh that looks right there is turned here."
         )
 
 

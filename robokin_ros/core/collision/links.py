@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 from robokin_ros.core.collision.solids import Solid, require_coal
 from robokin_ros.core.collision.world import Part
 from robokin_ros.core.errors import ModelError
-from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.geometry import find_mesh, read_shapes
+from robokin_ros.core.model.packages import Packages
 
 
 class LinkParts(NamedTuple):
@@ -22,15 +20,13 @@ class LinkParts(NamedTuple):
     bare: list[str]
 
 
-def link_parts(
-    description: Description, urdf: Path | None, package_dirs: Iterable[PathLike]
-) -> LinkParts:
+def link_parts(description: Description, packages: Packages) -> LinkParts:
     require_coal()
     shapes, flaws = read_shapes(description, "collision")
     parts, missing = [], {link: sentences[0] for link, sentences in flaws.items()}
     for shape in shapes:
         try:
-            path = find_mesh(shape.mesh, urdf, package_dirs) if shape.kind == "mesh" else None
+            path = find_mesh(shape.mesh, packages) if shape.kind == "mesh" else None
             solid = Solid(shape.kind, shape.size, path)
         except ModelError as error:
             missing.setdefault(shape.link, str(error))

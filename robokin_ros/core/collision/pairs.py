@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -11,10 +10,7 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.bounds import FREE
 from robokin_ros.core.collision.world import World
-from robokin_ros.core.errors import InputError, ModelError
-from robokin_ros.core.files import PathLike, read_text
 from robokin_ros.core.model.description import Description
-from robokin_ros.core.model.source import parse_xml
 
 Names = frozenset[str]
 
@@ -67,28 +63,3 @@ def rules_by_sampling(world: World, postures: Array, margin: float) -> dict[Name
 def _gap(world: World, q: Array, pairs: Iterable[int]) -> float:
     placed = world.frames(q)
     return min(world.exact(pair, placed) for pair in pairs)
-
-
-def read_srdf(srdf: PathLike, description: Description) -> set[Names]:
-    """The pairs of links that an SRDF, as a file or as text, takes out of checking."""
-    is_text = isinstance(srdf, str) and srdf.lstrip("\ufeff \t\r\n").startswith("<")
-    what = "The SRDF" if is_text else f"The SRDF '{os.fspath(srdf)}'"
-    try:
-        robot = parse_xml(str(srdf) if is_text else read_text(srdf))
-    except (InputError, ModelError) as error:
-        raise ModelError(f"{what} cannot be used: {error}") from None
-    if robot.tag != "robot" or robot.find("link") is not None:
-        raise ModelError(f"{what} is none: it needs a <robot> with <disable_collisions> in it.")
-
-    def listed(tag: str) -> set[Names]:
-        ends = (
-            [item.get(key, "").strip() for key in ("link1", "link2")] for item in robot.iter(tag)
-        )
-        return set(map(frozenset, ends))
-
-    pairs = listed("disable_collisions")
-    if pairs and not any(pair <= description.links.keys() for pair in pairs):
-        raise ModelError(f"{what} is for another robot: it names no pair of this one's links.")
-    for item in robot.iter("disable_default_collisions"):
-        pairs |= {frozenset((item.get("link", "").strip(), link)) for link in description.links}
-    return pairs - listed("enable_collisions")

@@ -6,6 +6,7 @@ import copy
 import itertools
 import os
 import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -20,14 +21,16 @@ from robokin_ros.core.collision.links import link_parts
 from robokin_ros.core.collision.pairs import (
     Rule,
     adjacent_links,
-    read_srdf,
     rules_by_sampling,
 )
+from robokin_ros.core.collision.scale import out_of_scale
 from robokin_ros.core.collision.solids import LARGEST, Solid, require_coal
 from robokin_ros.core.collision.world import Part, World
 from robokin_ros.core.errors import InputError, ModelError, valid_names
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.geometry import find_mesh
+from robokin_ros.core.model.packages import Packages, folder_list
+from robokin_ros.core.model.srdf import read_srdf
 from robokin_ros.core.spatial.poses import as_pose, frame_with_z, inverse, pose
 
 if TYPE_CHECKING:
@@ -66,6 +69,7 @@ class Scene:
         partial: leave out shapes that cannot be read, which `unchecked` then lists. By default
             they raise a `ModelError`.
         urdf_path: the file near which meshes are sought, for an arm that was read from text.
+        xacro_args: for an SRDF that is a xacro, besides those that the arm was read with.
     """
 
     def __init__(
@@ -77,18 +81,20 @@ class Scene:
         margin: float = DEFAULT_MARGIN,
         partial: bool = False,
         urdf_path: PathLike | None = None,
+        xacro_args: Mapping[str, Any] | None = None,
     ) -> None:
         if not hasattr(arm, "_chain"):
             raise InputError(f"A scene needs an Arm, not {arm!r:.60}.")
-        single = isinstance(package_dirs, str | os.PathLike)
-        self._package_dirs: list[Any] = [package_dirs] if single else list(package_dirs or ())  # type: ignore[arg-type]
+        self._package_dirs = [*folder_list(package_dirs), *arm.description.package_dirs]
         self._arm, self._margin = arm, checked_margin(margin)
         self._urdf = Path(urdf_path).absolute() if urdf_path else arm.description.path
-        self._links = link_parts(arm.description, self._urdf, self._package_dirs)
+        self._links = link_parts(arm.description, Packages([self._urdf], self._package_dirs))
         if not partial:
             self.require_complete()
+            self._warn_of_scale(self._links.parts)
         shaped_links = {part.link for part in self._links.parts}
-        ignored = dict.fromkeys(read_srdf(srdf, arm.description) if srdf else (), "SRDF")
+        disabled = read_srdf(srdf, arm.description, xacro_args, self._package_dirs) if srdf else ()
+        ignored = dict.fromkeys(disabled, "SRDF")
         ignored |= dict.fromkeys(adjacent_links(arm.description, shaped_links), "adjacent")
         self._rules = {names: Rule(ignored=reason) for names, reason in ignored.items()}
         self._obstacles: dict[str, tuple[Obstacle, Solid]] = {}
@@ -129,7 +135,13 @@ class Scene:
             return ["Nothing is checked: no moving link has a <collision> shape."]
         if links.bare:
             sentences.append(f"These links have no <collision> shape: {', '.join(links.bare)}.")
-        return sentences
+        return sentences + self.out_of_scale
+
+    @property
+    def out_of_scale(self) -> list[str]:
+        """Those of `unchecked` that are on shapes whose size suggests a mistaken unit."""
+        meshes = [name for name, entry in self._obstacles.items() if entry[0].kind == "mesh"]
+        return out_of_scale(self._arm.description, [*self._links.parts, *map(self._part, meshes)])
 
     def require_complete(self) -> None:
         """Raises a `ModelError` if a shape could not be read, or the arm has none."""
@@ -172,8 +184,9 @@ class Scene:
         if not isinstance(mesh, str | os.PathLike):
             raise InputError(f"A mesh is the name of a file, not {mesh!r:.60}.")
         written = os.path.expanduser(mesh)
-        near = self._urdf if "://" in written else None
-        self._add(name, "mesh", factors, base_T_mesh, find_mesh(written, near, self._package_dirs))
+        packages = Packages([self._urdf] if "://" in written else [], self._package_dirs)
+        self._add(name, "mesh", factors, base_T_mesh, find_mesh(written, packages))
+        self._warn_of_scale([self._part(_normal(name))])
 
     def add_floor(self, name: str = "floor", height: float = 0.0) -> None:
         """Everything below a level plane, which is `height` (m) above the base's origin."""
@@ -264,11 +277,8 @@ class Scene:
     def _build(self) -> World:
         arm, parts = self._arm, list(self._links.parts)
         on_robot = [True] * len(parts)
-        for name, (obstacle, solid) in self._obstacles.items():
-            sunk = pose((0.0, 0.0, -_FLOOR[2] / 2.0 * (obstacle.kind == "floor")))
-            parts.append(
-                Part(name, arm.tip if obstacle.attached else arm.base, obstacle.pose @ sunk, solid)
-            )
+        for name, (obstacle, _) in self._obstacles.items():
+            parts.append(self._part(name))
             on_robot.append(obstacle.attached)
         bodies = [arm._chain.mounts[part.link][0] for part in parts]
         moving = [i for i, body in enumerate(bodies) if body >= 0]
@@ -285,6 +295,16 @@ class Scene:
         rules = {pair: self._rules.get(names, Rule(self._margin)) for pair, names in pairs.items()}
         checked = [(*pair, rule.margin) for pair, rule in rules.items() if not rule.ignored]
         return World(arm._chain, travel, parts, checked).put_likely_hits_first(self._postures())
+
+    def _part(self, name: str) -> Part:
+        obstacle, solid = self._obstacles[name]
+        link = self._arm.tip if obstacle.attached else self._arm.base
+        sunk = pose((0.0, 0.0, -_FLOOR[2] / 2.0 * (obstacle.kind == "floor")))
+        return Part(name, link, obstacle.pose @ sunk, solid)
+
+    def _warn_of_scale(self, parts: list[Part]) -> None:
+        for sentence in out_of_scale(self._arm.description, parts):
+            warnings.warn(sentence, RuntimeWarning, stacklevel=3)
 
     def _postures(self) -> Array:
         lower, upper = self._arm.limits._finite_ranges(self._arm.prismatic)

@@ -27,16 +27,20 @@ CHILD = 4  # how many rows further on its two children are; 0 for a leaf
 WIDTH = 5
 
 _LEAF_SIZE = 0.2  # of the spacing: points this close together share a leaf
+_MOST_POINTS = 250_000  # with more, leaves are as large as the spacing, which keeps the tree small
 
 
 def sphere_tree(points: Array, spacing: float) -> Array:
     """Around a surface that is nowhere further than `spacing` from one of the points."""
     tree, waiting = np.empty((2 * len(points), WIDTH)), np.empty((len(points), 3), np.int64)
-    return tree[: _fill(np.array(points, order="C"), float(spacing), tree, waiting)].copy()
+    leaf_size = float(spacing) * (_LEAF_SIZE if len(points) <= _MOST_POINTS else 1.0)
+    return tree[
+        : _fill(np.array(points, order="C"), float(spacing), leaf_size, tree, waiting)
+    ].copy()
 
 
 @kernel
-def _fill(points: Array, spacing: float, tree: Array, waiting: Indices) -> int:
+def _fill(points: Array, spacing: float, leaf_size: float, tree: Array, waiting: Indices) -> int:
     """Halve each sphere's points along their longest side. Gives the number of rows.
 
     `waiting` is a stack of rows with their points. Going deep first keeps a branch's rows together.
@@ -49,7 +53,7 @@ def _fill(points: Array, spacing: float, tree: Array, waiting: Indices) -> int:
         low, high = _extent(points, first, last)
         sides, centre = subtract(high, low), times(0.5, add(low, high))
         axis = 0 if sides[0] >= max(sides[1], sides[2]) else 1 if sides[1] >= sides[2] else 2
-        is_leaf = sides[axis] <= _LEAF_SIZE * spacing
+        is_leaf = sides[axis] <= leaf_size
         if is_leaf:
             centre = load_vector(points, first, 0)
         store_vector(tree, row, 0, centre)

@@ -11,28 +11,37 @@ from robokin_ros.core.arrays import Array
 
 _FINEST = 0.003  # m
 _MOST_POINTS = 100_000  # beyond one for each triangle; a larger surface is sampled more coarsely
+_BATCH = 100_000  # triangles, so that temporary arrays stay small
 
 
 def on_triangles(triangles: Array) -> tuple[Array, float]:
     """The middles of a grid on each triangle, which runs from its shortest side to its apex."""
-    sides = np.linalg.norm(triangles - np.roll(triangles, -1, axis=1), axis=2)
+    batches = np.array_split(triangles, len(triangles) // _BATCH + 1)
+    sides = [np.linalg.norm(batch - np.roll(batch, -1, axis=1), axis=2) for batch in batches]
+    shortest = np.concatenate([lengths.min(axis=1) for lengths in sides])
+    longest = np.concatenate([lengths.max(axis=1) for lengths in sides])
+    spacing = _FINEST
+    while _cells(shortest, spacing) @ _cells(longest, spacing) > _MOST_POINTS + len(triangles):
+        spacing *= 1.25
+    points = [_on_grids(*pair, spacing) for pair in zip(batches, sides, strict=True)]
+    return np.concatenate(points), spacing
+
+
+def _cells(length: Array, spacing: float) -> Array:
+    return np.maximum(np.ceil(length / spacing), 1.0)
+
+
+def _on_grids(triangles: Array, sides: Array, spacing: float) -> Array:
     order = (sides.argmin(axis=1)[:, None] + np.arange(3)) % 3
     a, b, apex = np.take_along_axis(triangles, order[:, :, None], axis=1).swapaxes(0, 1)
-    spacing = _FINEST
-    while True:
-        across, along = (
-            np.maximum(np.ceil(length / spacing), 1.0) for length in (sides.min(1), sides.max(1))
-        )
-        if (across * along).sum() <= _MOST_POINTS + len(triangles):
-            break
-        spacing *= 1.25
+    across, along = _cells(sides.min(axis=1), spacing), _cells(sides.max(axis=1), spacing)
     counts = (across * along).astype(np.intp)
     owner = np.repeat(np.arange(len(triangles)), counts)
     row, column = np.divmod(
         np.arange(owner.size) - (counts.cumsum() - counts)[owner], across[owner]
     )
     u, v = ((column + 0.5) / across[owner])[:, None], ((row + 0.5) / along[owner])[:, None]
-    return (1.0 - v) * (a[owner] + u * (b - a)[owner]) + v * apex[owner], spacing
+    return np.asarray((1.0 - v) * (a[owner] + u * (b - a)[owner]) + v * apex[owner])
 
 
 def on_revolution(radius: float, length: float, rounded: bool) -> tuple[Array, float]:

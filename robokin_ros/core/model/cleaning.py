@@ -10,6 +10,7 @@ import math
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from robokin_ros.core.errors import ModelError
+from robokin_ros.core.model.source import EXPRESSION, UNEXPANDED
 
 _ORIGIN = {"xyz": "0 0 0", "rpy": "0 0 0"}
 _INERTIA = dict.fromkeys(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), "0")
@@ -42,6 +43,8 @@ def numbers(owner: Element, part: Element | None, attribute: str, default: str) 
     if len(values) != count or not all(usable):
         expected = "a finite number" if count == 1 else f"{count} finite numbers"
         hint = ", with a point for decimals and spaces between" if "," in text else ""
+        if EXPRESSION.search(text):
+            hint = f", but is {UNEXPANDED}"
         raise ModelError(
             f'In {label(owner)}, <{tag} {attribute}="{text:.60}"> must be {expected}{hint}.'
         )

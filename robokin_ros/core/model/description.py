@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -79,6 +79,7 @@ class Description(Immutable):
 
     `xml` is the URDF text after xacro, and `notes` says what the reader had to assume.
     `path` is the file that it came from, if one, near which its meshes are sought.
+    `xacro_args` and `package_dirs` are what it was read with, and serve its SRDF and meshes too.
     """
 
     name: str
@@ -88,6 +89,8 @@ class Description(Immutable):
     xml: str
     notes: tuple[str, ...] = ()
     path: Path | None = None
+    xacro_args: Mapping[str, str] = field(default_factory=dict)
+    package_dirs: tuple[Path, ...] = ()
 
     @cached_property
     def joint_above(self) -> Mapping[str, Joint]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -14,17 +14,20 @@ from xml.etree.ElementTree import Element
 
 from robokin_ros.core.arrays import Array, frozen
 from robokin_ros.core.errors import ModelError, valid_names
-from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.cleaning import label, numbers
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.immutable import Immutable
-from robokin_ros.core.model.source import package_folders, parse_xml
+from robokin_ros.core.model.packages import Packages
+from robokin_ros.core.model.source import EXPRESSION, UNEXPANDED, parse_xml
 from robokin_ros.core.model.urdf import origin_of
 
 Color = tuple[float, ...]
 
 _KINDS = ("box", "cylinder", "capsule", "sphere", "mesh")
-_IN_PACKAGE = re.compile(r"(?:package://|model://|\$\(find\s+)/*([^/)\s]+)\)?/+(.*)", re.DOTALL)
+_IN_PACKAGE = re.compile(
+    r"(?:package://|model://|(?:file://)?\$\(find(?:-pkg-share)?\s+)/*([^/)\s]+)\s*\)?/+(.*)",
+    re.DOTALL,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +67,19 @@ def read_shapes(
     return shapes, flaws
 
 
-def find_mesh(name: str, urdf: Path | None = None, package_dirs: Iterable[PathLike] = ()) -> Path:
-    """The file that a URDF means by a mesh's name. `urdf` is `Description.path`.
-
-    A package is sought in `package_dirs` (each is the package, or holds it), then among the
-    installed ones, then in the folders around the URDF. Nothing is fetched from a network.
-    """
-    folders = [Path(os.path.expanduser(folder)) for folder in package_dirs]
+def find_mesh(name: str, packages: Packages) -> Path:
+    """The file that a mesh's name means in the first of `packages.files`. Nothing is fetched."""
     written = name.strip().replace("\\", "/")
     for spelling in dict.fromkeys((written, unquote(written))):
-        for candidate in _candidates(spelling, urdf, folders):
+        for candidate in _candidates(spelling, packages):
             if os.path.isfile(candidate):
                 return candidate
     in_package = _IN_PACKAGE.match(written)
+    if EXPRESSION.search("".join(in_package.groups()) if in_package else written):
+        raise ModelError(f"The mesh's name '{name:.200}' holds {UNEXPANDED}.")
     if in_package:
-        reason = (
-            f"no package '{in_package[1]:.80}' that is given, installed or near the URDF has it"
-        )
+        folder = next(packages.folders(in_package[1]), None)
+        reason = f"'{folder}' has no such file" if folder else packages.why_missing(in_package[1])
     elif "://" in written.removeprefix("file://"):
         reason = "only package://, file:// and plain paths are read"
     else:
@@ -88,21 +87,17 @@ def find_mesh(name: str, urdf: Path | None = None, package_dirs: Iterable[PathLi
     raise ModelError(f"Cannot find the mesh '{name:.200}': {reason}.")
 
 
-def _candidates(name: str, urdf: Path | None, given: list[Path]) -> Iterator[Path]:
-    in_package = _IN_PACKAGE.match(name)
-    if in_package:
+def _candidates(name: str, packages: Packages) -> Iterator[Path]:
+    near = list(packages.files[0].parents)[:2] if packages.files else []
+    if in_package := _IN_PACKAGE.match(name):
         package, inside = in_package.groups()
-        yield from (folder / inside for folder in package_folders(package, urdf, given))
+        yield from (folder / inside for folder in packages.folders(package))
         # An exporter's or a download's folder seldom keeps the package's name.
-        near = list(urdf.parents)[:2] if urdf else []
-        yield from (f / inside for f in [*given, *near] if not os.path.exists(f / "package.xml"))
-        return
-    path = Path(name.removeprefix("file://"))
-    if path.is_absolute():
-        yield path
+        folders = [*packages.given, *near]
+        yield from (f / inside for f in folders if not os.path.exists(f / "package.xml"))
     else:
-        near = list(urdf.parents)[:2] if urdf else [Path.cwd()]
-        yield from (folder / path for folder in [*near, *given])
+        path = name.removeprefix("file://")
+        yield from (folder / path for folder in [*(near or [Path.cwd()]), *packages.given])
 
 
 def _shape(link: Element, element: Element, colors: Mapping[str, Color]) -> Shape:

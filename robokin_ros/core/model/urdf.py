@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -16,6 +17,8 @@ from robokin_ros.core.errors import InputError, ModelError, valid_names
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.cleaning import clean_joint, clean_link, label, numbers
 from robokin_ros.core.model.description import Description, Inertial, Joint, Link, Mimic
+from robokin_ros.core.model.expansion import argument_texts
+from robokin_ros.core.model.packages import Folders, folder_list
 from robokin_ros.core.model.source import read_robot
 from robokin_ros.core.model.tree import build_tree
 from robokin_ros.core.model.typos import typos
@@ -29,10 +32,14 @@ _UNLIMITED = 1e9
 
 
 def read_urdf(
-    source: PathLike | bytes, xacro_args: Mapping[str, Any] | None = None, xacro: bool = True
+    source: PathLike | bytes,
+    xacro_args: Mapping[str, Any] | None = None,
+    xacro: bool = True,
+    package_dirs: Folders = (),
 ) -> Description:
     """The robot in a URDF or xacro file or text."""
-    robot, xml, path = read_robot(source, xacro_args, xacro)
+    arguments, folders = argument_texts(xacro_args), tuple(folder_list(package_dirs))
+    robot, xml, path, *_ = read_robot(source, arguments, folders, xacro)
     links = [_link(element) for element in _named(robot, "link")]
     joints, joint_elements = [], _named(robot, "joint")
     notes = list(typos(robot))
@@ -43,7 +50,8 @@ def read_urdf(
             links += [Link(part.child) for part in joints[-3:-1]]
         else:
             joints.append(joint)
-    return replace(build_tree(robot.get("name", "robot"), links, joints, xml, notes), path=path)
+    tree = build_tree(robot.get("name", "robot"), links, joints, xml, notes)
+    return replace(tree, path=path, xacro_args=MappingProxyType(arguments), package_dirs=folders)
 
 
 def _named(robot: Element, tag: str) -> list[Element]:
