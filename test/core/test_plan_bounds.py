@@ -45,6 +45,19 @@ def test_a_file_with_too_many_is_refused_at_the_first_that_is_over(tmp_path):
         load_scene(tmp_path / "scene.yaml", WHEEL)
 
 
+def test_copies_of_a_mesh_share_one_tree_until_its_file_changes(tmp_path):
+    scene, file = Scene(WHEEL), tmp_path / "sheet.obj"
+    file.write_text("v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nf 1 2 3\n")
+    scene.add_mesh("first", file, pose((1.0, 0.0, 0.0)))
+    spheres = len(scene._world.tables[2])
+    scene.add_mesh("second", file, pose((0.09, 0.0, 0.0)))
+    assert len(scene._world.tables[2]) == spheres
+    assert list(scene.contacts([0.0])) == [("rim", "second")]
+    file.write_text("v 1 0 0\nv 1.1 0 0\nv 1 0.1 0\nf 1 2 3\n")
+    scene.add_mesh("second", file, pose((0.09, 0.0, 0.0)))
+    assert not scene.contacts([0.0])
+
+
 def test_an_obstacle_wholly_inside_a_link_collides():
     scene = Scene(WHEEL)
     scene.add_box("grain", [0.002] * 3, pose((0.02, 0.0, 0.0)))

@@ -24,6 +24,7 @@ from robokin_ros.core.collision.pairs import (
     rules_by_sampling,
 )
 from robokin_ros.core.collision.scale import out_of_scale
+from robokin_ros.core.collision.shared_solids import shared_solid
 from robokin_ros.core.collision.solids import LARGEST, Solid, require_coal
 from robokin_ros.core.collision.world import Part, World
 from robokin_ros.core.errors import InputError, ModelError, valid_names
@@ -325,7 +326,7 @@ class Scene:
         base_T_shape = frozen(as_pose(where, f"The pose of '{name}'"))
         if np.abs(base_T_shape).max() > LARGEST:
             raise InputError(f"'{name}' is over {LARGEST:g} m away: is it in millimetres?")
-        solid = Solid("box" if kind == "floor" else kind, frozen(size), mesh)
+        solid = shared_solid("box" if kind == "floor" else kind, frozen(size), mesh)
         self._put(name, Obstacle(kind, solid.size, base_T_shape, False, mesh), solid)
 
     def _move(self, name: str, attached: bool, new_T_old: Array) -> None:

@@ -12,11 +12,13 @@ from robokin_ros.core.budget import spend_sphere_tests
 from robokin_ros.core.collision import bounds, spheres
 from robokin_ros.core.collision.bounds import FIRST, FREE, LEVERS, MARGIN, SECOND, TOO_CLOSE
 from robokin_ros.core.collision.solids import Solid, are_within, exact_distance
+from robokin_ros.core.errors import ModelError
 from robokin_ros.core.model.chain import Chain, packed
 from robokin_ros.core.model.table import GAIN, PARENT, PRISMATIC, SOURCE
 
 _LONGEST_SLIDE = 100.0  # m, for one without limits
 _PAST_A_LIMIT = 0.01  # m: more than a start may be outside its range
+_MOST_SPHERES = 50_000_000  # 2 GB
 # What one of coal's queries costs, in sphere tests.
 _PRIMITIVE_QUERY, _MESH_QUERY = 2_000, 40_000
 
@@ -143,15 +145,22 @@ class World:
     def _shapes(self, with_trees: set[int]) -> tuple[Array, Array]:
         shapes = np.zeros((len(self.parts), bounds.SHAPE_WIDTH))
         trees = [np.zeros((1, spheres.WIDTH))]  # the root of shapes that need no tree
-        rows = 1
+        roots, rows = dict[Solid, int](), 1
         for index, (row, part) in enumerate(zip(shapes, self.parts, strict=True)):
             body, body_T_link = self._chain.mounts[part.link]
             row[:12] = packed(body_T_link @ part.link_T_solid)
             row[bounds.BODY], row[bounds.KIND] = body, bounds.KINDS.index(part.solid.kind)
             row[bounds.HALF_SIZE : bounds.HALF_SIZE + 3] = part.solid.size / 2.0
             if index in with_trees:
-                trees.append(part.solid.tree)
-                row[bounds.ROOT], rows = rows, rows + len(trees[-1])
+                if part.solid not in roots:
+                    trees.append(part.solid.tree)
+                    roots[part.solid], rows = rows, rows + len(trees[-1])
+                row[bounds.ROOT] = roots[part.solid]
+            if rows > _MOST_SPHERES:
+                raise ModelError(
+                    f"The scene has too many different meshes to check, from '{part.name}' on: "
+                    "replace some with boxes, spheres or cylinders."
+                )
         return shapes, np.concatenate(trees)
 
     def _levers(self, part: Part, travel: Array) -> Array:

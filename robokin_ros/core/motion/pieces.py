@@ -35,7 +35,7 @@ _STEP_BACK = 1e-6
 _OTHER_UNIT = 20.0
 # The trajectory strays this far from its path (m or rad), which comes off a spline's tolerance.
 _TRACKING_ERROR = 1e-4
-_JOINTS, _POSITION, _ORIENTATION = slice(None), slice(0, 3), slice(3, 7)
+_JOINTS, _POSITION, _ORIENTATION = slice(None), slice(0, 3), slice(3, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,7 +230,11 @@ def spline_roughness(arm: Arm, start: Array, move: Spline) -> tuple[float, float
     waypoints = floats(move.waypoints, "waypoints")
     if _holds_joints(arm, move, waypoints, 2):
         return roughness(waypoints, _JOINTS), 0.0
-    points = _tool_waypoints(arm, start, move)[1]
+    poses = _poses(arm.fk(start), move, waypoints, "waypoints", rank=2).reshape(-1, 4, 4)
+    # The axes that the task fixes, scaled so that a small turn moves them as it does a quaternion.
+    axes = {"pose": poses[:, :3, :3] / np.sqrt(2.0), "axis": poses[:, :3, 2]}
+    turns = axes.get(move.task, np.zeros(len(poses))).reshape(len(poses), -1)
+    points = np.hstack([poses[:, :3, 3], tool_paths.TURN_RADIUS * turns])
     return roughness(points, _POSITION), roughness(points, _ORIENTATION) / tool_paths.TURN_RADIUS
 
 
@@ -283,15 +287,10 @@ def _joint_spline(
     return curves
 
 
-def _tool_waypoints(arm: Arm, start: Array, move: Spline) -> tuple[Array, Array]:
-    """As poses, and with the start before them as `spline_coordinates`."""
+def _tool_spline(arm: Arm, start: Array, move: Spline) -> list[tuple[Curve, float, float]]:
     here = arm.fk(start)
     waypoints = _poses(here, move, move.waypoints, "waypoints", rank=2).reshape(-1, 4, 4)
-    return waypoints, tool_paths.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
-
-
-def _tool_spline(arm: Arm, start: Array, move: Spline) -> list[tuple[Curve, float, float]]:
-    waypoints, coordinates = _tool_waypoints(arm, start, move)
+    coordinates = tool_paths.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
     angular = move.tolerance if move.angular_tolerance is None else move.angular_tolerance
     coordinates = _within(
         coordinates,
