@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from robokin_ros import Arm
@@ -35,24 +33,25 @@ class Arrival:
 
     def __init__(self, arm: Arm, end: Array, settings: Settings) -> None:
         self._arm, self._end, self._settings = arm, end, settings
-        self._judged_at = self._progressed_at = -math.inf
-        self._error_when_judged = self._error_at_progress = math.inf
+        self._judged: tuple[float, float] | None = None  # the last time, and the error then
+        self._progressed: tuple[float, float] | None = None  # likewise, when it last got nearer
 
     def judge(self, robot: MeasuredArm, now: float) -> Report | None:
         """ARRIVED or NOT_ARRIVED, with the errors, once the arm has settled or had its time."""
-        if 0.0 <= now - self._judged_at < REST_WINDOW:
+        if self._judged and 0.0 <= now - self._judged[0] < REST_WINDOW:
             return None
         measured, settings = robot.positions(now), self._settings
         errors = np.abs(robot.difference(measured, self._end))
-        error, previous = float(errors.max()), self._error_when_judged
-        self._judged_at, self._error_when_judged = now, error
+        error, before = float(errors.max()), self._judged
+        self._judged = now, error
         # An arm may lag far behind: it has time as long as it gets nearer.
-        if error < self._error_at_progress - settings.goal_tolerance:
-            self._progressed_at, self._error_at_progress = now, error
-        out_of_time = now > self._progressed_at + settings.arrival_timeout
+        if self._progressed is None or error < self._progressed[1] - settings.goal_tolerance:
+            self._progressed = now, error
+        out_of_time = now > self._progressed[0] + settings.arrival_timeout
         moving = moving_joint(robot, settings)
         there = error <= settings.goal_tolerance and not moving
-        settled = error >= _STILL_CONVERGING * previous or error < _NEGLIGIBLE_ERROR
+        has_stopped_converging = before is not None and error >= _STILL_CONVERGING * before[1]
+        settled = has_stopped_converging or error < _NEGLIGIBLE_ERROR
         if not (out_of_time or (there and settled)):
             return None
 

@@ -1,58 +1,74 @@
-"""The controller's clock, as the stamps of the joint states show it."""
+"""The controller's clock, as the stamps of its messages show it."""
 
 from __future__ import annotations
 
 from collections import deque
 
-_WINDOW = 3.0  # s: longer than a starved process takes to work off its backlog
-_LONGEST_GAP = 0.5  # s: all that an outage uses of the window, as the states after it come late
 _SET_BACK = 0.05  # s
-_MOST_SAMPLES = 200  # bounds the memory while a simulated clock stands still
+_SAMPLES = 200  # more than the backlog that a starved process has to work off
+_FROZEN = 0.5  # s after which a stamp that has not changed is taken never to change
+_BLIND = 0.1  # s without a message, after which ours may be getting lost too
 
 
 class ClockOffset:
-    """The offset from our clock to the controller's: that of the least delayed recent state.
+    """The offset from our clock to a sender's: the upper quartile of `stamp - received`.
+
+    A message that was delayed gives too small a value. A simulated clock, which reaches us in
+    steps and sometimes late, gives too large a one.
 
     Attributes:
-        received: when the latest state came, on our clock.
-        delay: how much later than the least delayed it came.
-        period: the usual time between two states.
+        received: when the latest message came, on our clock.
+        delay: how much later than usual it came.
+        period: the usual time between two messages.
     """
 
     def __init__(self) -> None:
-        self.offset = self.received = self.delay = self.period = self._listened = 0.0
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_MOST_SAMPLES)
+        self.offset = self.received = self.delay = self.period = 0.0
+        self._offsets: deque[float] = deque(maxlen=_SAMPLES)
         self._gaps: deque[float] = deque(maxlen=9)
         self._stamp: float | None = None
+        self._advanced_at: float | None = None
 
     def observe(self, stamp: float, received: float) -> float | None:
-        """Takes the latest state's times (s). If it is new, gives its time for the controller.
+        """Takes the latest message's times (s). If it is news, gives its time for the sender.
 
-        A stamp that never advances says nothing, so the time of receipt stands in for it.
+        Gazebo repeats a stamp now and then, and such a message has no time of its own. Where the
+        stamp never advances, the time of receipt stands in for it.
         """
         before = stamp if self._stamp is None else self._stamp
         if stamp == self._stamp and received == self.received:
             return None
         if received < self.received or stamp < before - _SET_BACK:
-            self._recent.clear()  # a clock was set back
+            self._offsets.clear()  # a clock was set back
         elif self._stamp is not None:
             self._gaps.append(received - self.received)
-            self._listened += min(self._gaps[-1], _LONGEST_GAP)
             self.period = sorted(self._gaps)[len(self._gaps) // 2]
         self._stamp, self.received = stamp, received
         if stamp == before:
+            if self._advanced_at is not None and 0.0 <= received - self._advanced_at < _FROZEN:
+                return None
             self.delay = 0.0
             return received + self.offset
-        while self._recent and self._recent[-1][1] <= stamp - received:
-            self._recent.pop()  # so the oldest is always the least delayed
-        self._recent.append((self._listened, stamp - received))
-        while self._recent[0][0] < self._listened - _WINDOW:
-            self._recent.popleft()
-        self.offset = self._recent[0][1]
-        self.delay = received + self.offset - stamp
+        self._advanced_at = received
+        self._offsets.append(stamp - received)
+        self.offset = sorted(self._offsets)[len(self._offsets) * 3 // 4]
+        self.delay = max(received + self.offset - stamp, 0.0)
         return stamp
+
+    def time(self, now: float) -> float:
+        """The sender's time, given ours. It is never before the sender's latest stamp."""
+        time = now + self.offset
+        return max(time, self._stamp) if self._offsets and self._stamp is not None else time
 
     @property
     def is_known(self) -> bool:
-        """Whether a second state has come, which shows what the stamps are worth."""
+        """Whether a second message has come, which shows what the stamps are worth."""
         return bool(self._gaps)
+
+    @property
+    def patience(self) -> float:
+        """The longest silence (s) that is still usual."""
+        return max(_BLIND, 4.0 * self.period)
+
+    def is_heard(self, now: float) -> bool:
+        return self.is_known and now - self.received <= self.patience

@@ -7,35 +7,47 @@ have paused or asked for no motion, so that a stream that was overruled cannot m
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_right
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 from robokin_ros import Scene
 from robokin_ros.core.errors import RobokinError, UnreachableError
 from robokin_ros.core.motion.servo import ServoCommand
-from robokin_ros.execution.arrival import Arrival, moving_joint
+from robokin_ros.execution.arrival import Arrival
+from robokin_ros.execution.controller import Controller, Transport
 from robokin_ros.execution.goals import Goal
+from robokin_ros.execution.link import Link
 from robokin_ros.execution.measured_arm import MeasuredArm
+from robokin_ros.execution.monitor import IGNORED
+from robokin_ros.execution.move import Move
+from robokin_ros.execution.phases import TRANSITIONS, Event, Phase
+from robokin_ros.execution.readiness import Readiness
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Progress, Report, Settings, State
 from robokin_ros.execution.requests import Request, Started, Submit
+from robokin_ros.execution.rest_to_rest import RestToRestStreamer
 from robokin_ros.execution.servo_stream import ServoStream
-from robokin_ros.execution.stopping import Stopping
-from robokin_ros.execution.streamer import Streamer
-from robokin_ros.execution.timeline import Controller
+from robokin_ros.execution.stopwatch import Stopwatch
+from robokin_ros.execution.streamer import Stop, Streamer
+from robokin_ros.execution.timeline_streamer import TimelineStreamer
 
 _RETRIES = 3
 # After these the arm is not on the reference, so it is braked from where it is measured.
-_OFF_THE_REFERENCE = (Code.FOLLOWING_ERROR, Code.CONTROLLER_IGNORES, Code.NOT_ARRIVED)
+_OFF_THE_REFERENCE = (
+    Code.FOLLOWING_ERROR,
+    Code.CONTROLLER_IGNORES,
+    Code.NOT_ARRIVED,
+    Code.CONTROLLER_ABORTED,
+)
 # These clear by themselves, and the status then says so.
 _PASSING = (Code.STALE_JOINT_STATE, Code.NO_CONTROLLER)
+# A goal that ends with one of these is told so only when the arm is at rest.
+_TOLD_AT_REST = (Code.STOPPED, Code.CANCELED)
 
 
 class Host(Protocol):
-    """What a mover needs of its node."""
+    """What an executor needs of its node."""
 
     def robot(self) -> MeasuredArm:
         """Raises a refusal while there is no model."""
@@ -53,31 +65,32 @@ class Host(Protocol):
     def report(self, report: Report) -> None: ...
 
 
-@dataclass
-class _Move:
-    goal_id: int
-    started: Started
-    arrival: Arrival
-    retries: int
+class _Stopping(NamedTuple):
+    """A stop, what to report at rest, and the move with the time at which it should be braking."""
 
-    def report(self, state: State, code: str, message: str) -> Report:
-        return Report(state, code, message, self.goal_id, self.started.trajectory.duration)
+    stop: Stop
+    ending: Report | None
+    move: Move | None
+    braking_due: float
 
 
 class Executor:
-    """At most one of a move, a spell of servo and a stop runs at a time. Call `tick` often."""
+    """Runs the state machine of `phases.py`. Call `tick` often."""
 
     def __init__(
         self, host: Host, controller: Controller, settings: Settings, submit: Submit
     ) -> None:
         self._host, self._settings, self._submit = host, settings, submit
-        self._driver, self._stream = Streamer(controller, settings), ServoStream(settings)
-        self.next_goal_id = 1
-        self._request: Request | None = None
-        self._move: _Move | None = None
-        self._stopping: Stopping | None = None
-        self._reported_readiness = ""
-        self._stale_since = math.inf
+        self.link = Link(controller, settings, host.seconds)
+        self._on_timeline = TimelineStreamer(self.link, settings)
+        self._rest_to_rest = RestToRestStreamer(self.link, settings)
+        self._stream = ServoStream(settings)
+        self._readiness = Readiness(self.link, self._require_arm)
+        self.phase, self.next_goal_id = Phase.IDLE, 1
+        self._request: Request | None = None  # in any phase
+        self._move: Move | None = None  # in MOVING and RESENDING
+        self._stopping: _Stopping | None = None  # in STOPPING
+        self._staleness = Stopwatch()
         self._is_shut_down = False
 
     @property
@@ -86,7 +99,7 @@ class Executor:
 
     @property
     def is_driving(self) -> bool:
-        return self._driver.timeline is not None
+        return self._streamer.reference is not None
 
     @property
     def started(self) -> Started | None:
@@ -96,9 +109,7 @@ class Executor:
     @property
     def is_sending(self) -> bool:
         """Whether a stop is still being sent."""
-        return self._stopping is not None and (
-            not self._stopping.is_sent or self._driver.is_repeating
-        )
+        return self._stopping is not None and self._stopping.stop.is_sending
 
     def take_goal(self, goal: Goal) -> None:
         """Its fate is reported under `next_goal_id`. A refused goal disturbs no running move."""
@@ -113,7 +124,7 @@ class Executor:
             self._host.report(Report(self._state(), Code.SERVO_IGNORED, warning))
 
     def refuse_servo(self, error: RobokinError) -> None:
-        """A bad command ends the spell of servo, and the arm brakes."""
+        """A bad command ends the session of servo, and the arm brakes."""
         if self._stream.drop(self._host.seconds()):
             self._host.report(Report(self._state(), error.code, f"Servo: {error}"))
 
@@ -121,64 +132,37 @@ class Executor:
         """Stop a motion of our own, and take no other."""
         self._is_shut_down = True
         self._drop_request(Code.STOPPED, "The node is shutting down.")
-        if self._driver.timeline is not None:
+        if self.is_driving:
             self.stop(Code.STOPPED, "The node is shutting down")
             self._end_stopped_goal("The node is shutting down, and the arm is braking.")
 
     def stop(self, code: str, reason: str) -> bool:
         """Brake, and end every goal with `code`. False if the arm was at rest already."""
         self._drop_request(code, f"{reason} before the goal had started.")
-        if self._stream.is_running:
-            self._reported_readiness = ""  # so that the status leaves SERVOING, even at rest
-        self._stream.overrule()
-        robot, now = self._observe()
-        if self._stopping and self._driver.timeline:
-            return True
-        ending = self._ending(code, f"{reason}, and the arm is at rest.")
-        foreign = self._driver.timeline is None
-        if foreign:
-            robot.positions(now)
-            if not moving_joint(robot, self._settings):
-                return False
-            self._driver.halt()
-        self._move, self._stopping = None, Stopping(ending, self._settings, now, sent=foreign)
-        self._stopping.send(self._driver)
-        self._host.report(
-            replace(ending, state=State.MOVING, code=Code.STOPPING, message="Braking.")
-        )
-        return True
+        return self._stop(code, reason)
 
     def cancel(self, goal_id: int) -> None:
-        if self._move and self._move.goal_id == goal_id:
-            waiting = self._request if self._request and self._request.goal_id != goal_id else None
-            self._request = None if waiting else self._request
-            self.stop(Code.CANCELED, "The goal was cancelled")
-            self._request = waiting
-        elif self._request and self._request.goal_id == goal_id:
+        if self._request and self._request.goal_id == goal_id:
             self._drop_request(Code.CANCELED, "The goal was cancelled before it had started.")
+        if self._move and self._move.goal_id == goal_id:
+            self._stop(Code.CANCELED, "The goal was cancelled")
 
     def progress(self) -> Progress | None:
         """How far the controller is with the running move."""
-        if (move := self._move) is None:
-            return None
-        trajectory, elapsed = move.started.trajectory, self._driver.time - move.started.time
-        fraction = min(max(elapsed / trajectory.duration, 0.0), 1.0)
-        command = bisect_right(trajectory.command_times[:-1], elapsed)
-        return Progress(move.goal_id, fraction, command, trajectory.duration)
+        return self._move.progress(self._streamer.time) if self._move else None
 
     def tick(self) -> None:
+        self._stream.tick(self._host.seconds())
         try:
             self._follow()
         except Exception as error:
             self._fault(self._host.explain(error))
         self.advance_request()
-        if self.is_at_rest and not self._stream.is_running:
-            readiness = self._readiness()
-            stale = readiness.code == Code.STALE_JOINT_STATE
-            if readiness.code != self._reported_readiness and (
-                not stale or self._is_surely_stale()
-            ):
-                self._reported_readiness = readiness.code
+        if self.phase is Phase.IDLE and self._request is None:
+            readiness = self._readiness.present()
+            is_sure = readiness.code != Code.STALE_JOINT_STATE or self._is_surely_stale()
+            if is_sure and self._readiness.is_news(readiness):
+                self._readiness.note(readiness.code, readiness.message)
                 self._host.report(readiness)
 
     def advance_request(self) -> None:
@@ -186,139 +170,203 @@ class Executor:
         if (request := self._request) is None:
             return
         try:
-            robot, now = self._observe()
+            self._observe()
             if self._is_shut_down:
                 raise Refusal(Code.STOPPED, "The node is shutting down.")
-            robot.positions(now)
-            self._host.require_payload()
+            self._require_arm()
             scene = self._host.scene()
-            request.plan(self._driver, robot, now, scene)
-            started = request.start(self._driver, *self._observe(), scene)
+            request.plan(self._streamer, scene)
+            self._observe()
+            started = request.start(self._streamer, scene)
         except Exception as error:
             refusal = self._host.explain(error)
-            unseen = refusal.code == Code.STALE_JOINT_STATE and not self._driver.sees_the_arm
-            waits = unseen and not self._is_surely_stale()
-            if refusal.code != Code.STARTING and not waits:
+            # Joints off the chain may be stale while the arm's own are not.
+            is_heard = self.link.joint_clock.is_heard(self._host.seconds())
+            unseen = refusal.code == Code.STALE_JOINT_STATE and not is_heard
+            if refusal.code != Code.STARTING and not (unseen and not self._is_surely_stale()):
                 self._request = None
                 self._refuse(request.goal_id, refusal)
             return
         if started is not None:
             self._request = None
             self._begin(request.goal_id, started)
+        elif self._move and request.is_planned and self._streamer is self._rest_to_rest:
+            self._preempt(self._move, request.goal_id)
+            self._brake(None)
+
+    @property
+    def _streamer(self) -> Streamer:
+        one_at_a_time = self.link.transport is Transport.REST_TO_REST
+        return self._rest_to_rest if one_at_a_time else self._on_timeline
+
+    def _fire(
+        self, event: Event, move: Move | None = None, stopping: _Stopping | None = None
+    ) -> None:
+        """The only way to another phase, with what that phase needs."""
+        self.phase, self._move, self._stopping = TRANSITIONS[self.phase, event], move, stopping
 
     def _begin(self, goal_id: int, started: Started) -> None:
         earlier, trajectory = self._move, started.trajectory
-        again = earlier is not None and earlier.goal_id == goal_id
-        if earlier and not again:
-            self._host.report(
-                earlier.report(State.MOVING, Code.PREEMPTED, f"Goal {goal_id} took over.")
-            )
-        self._interrupt_stop()
+        retries = earlier.retries + 1 if earlier and earlier.goal_id == goal_id else 0
+        if earlier and not retries:
+            self._preempt(earlier, goal_id)
+        self._end_stopped_goal("A new motion took over before the arm was at rest.")
         self._stream.overrule()
         arrival = Arrival(started.arm, trajectory.positions[-1], self._settings)
-        self._move = _Move(
-            goal_id, started, arrival, earlier.retries + 1 if earlier and again else 0
-        )
-        self._reported_readiness = Code.OK
+        move = Move(goal_id, started, arrival, retries)
+        self._fire(Event.MOVE_SENT, move)
+        self._readiness.note(Code.OK)
         message = f"Moving to the goal in {trajectory.duration:.2f} s."
         self._host.report(
-            replace(self._move.report(State.MOVING, Code.MOVING, message), notes=trajectory.notes)
+            replace(move.report(State.MOVING, Code.MOVING, message), notes=trajectory.notes)
         )
+
+    def _preempt(self, move: Move, goal_id: int) -> None:
+        self._host.report(move.report(State.MOVING, Code.PREEMPTED, f"Goal {goal_id} took over."))
 
     def _follow(self) -> None:
         """Watch over whatever runs."""
-        driver = self._driver
-        if not (driver.timeline or self._stream.is_running or self._stopping):
+        if self.phase is Phase.IDLE and not self._stream.has_command:
             with suppress(Refusal):  # there may be no model yet
                 self._observe()
             return
-        robot, now = self._observe()
-        driver.check_clock()
+        self._observe()
+        self._streamer.update(self.phase is Phase.SERVOING)
         if self._stopping:
-            self._stopping.send(driver)
+            self._stopping.stop.pursue()
         try:
-            robot.positions(now)
+            self._host.robot().positions(self._host.seconds())
         except Refusal:
-            driver.message_was_lost(servoing=True)
             if self._is_surely_stale():
                 raise
             return
-        if not self._stopping:
-            driver.check_way(self._host.scene())
-        if self._stream.is_running and self._request is None:
-            self._servo(robot, now)
-        if driver.message_was_lost(self._stream.is_running):
-            self._send_again()
-        elif self._stopping:
-            self._see_stop_through(self._stopping, robot, now)
-        else:
-            driver.supervise(self._stream.is_running)
-            if self._move and driver.is_over and not driver.awaits_start and self._request is None:
-                self._judge(self._move, robot, now)
+        if self._stream.has_command and self._request is None and self.phase is not Phase.SERVOING:
+            self._begin_servo()
+        if self._stopping:
+            self._see_stop_through(self._stopping)
+        elif self._move:
+            self._follow_move(self._move)
+        elif self.phase is Phase.SERVOING:
+            self._servo()
 
-    def _servo(self, robot: MeasuredArm, now: float) -> None:
-        self._host.require_payload()
-        if self._stopping and not self._stopping.is_sent:
+    def _follow_move(self, move: Move) -> None:
+        streamer = self._streamer
+        streamer.supervise(servoing=False)
+        streamer.check_way(self._host.scene())
+        is_followed = streamer.reference is move.started.reference
+        if self.phase is Phase.RESENDING:
+            self._resend(move, is_followed)
+        elif not is_followed:
+            self._fire(Event.MOVE_MISSED, move)
+        elif streamer.has_finished and self._request is None:
+            verdict = move.arrival.judge(streamer.robot, self._host.seconds())
+            if verdict is not None:
+                self._fire(Event.AT_REST)
+                streamer.release(sure=True)
+                duration = move.started.trajectory.duration
+                self._host.report(replace(verdict, goal_id=move.goal_id, duration=duration))
+
+    def _resend(self, move: Move, came_late: bool) -> None:
+        if came_late:
+            if self._request and self._request.goal_id == move.goal_id:
+                self._drop_request(Code.MOVING, "")
+            self._fire(Event.MOVE_CAME_LATE, move)
+        elif self._request is None and self._on_timeline.is_settled:
+            if move.started.retry and move.retries < _RETRIES:
+                extra_lead = self.link.lead * (4.0**move.retries - 1.0)
+                self._request = Request(
+                    move.goal_id, move.started.retry, self._settings, self._submit, extra_lead
+                )
+            elif self._streamer.is_at(move.started.trajectory.positions[0]):
+                raise Refusal(Code.CONTROLLER_IGNORES, IGNORED)
+            else:
+                raise Refusal(Code.MESSAGE_LOST, "The new motion never reached the controller.")
+
+    def _begin_servo(self) -> None:
+        if self.is_sending or self._readiness.present().code == Code.STARTING:
             return
-        self._interrupt_stop()
-        if news := self._stream.advance(self._driver, robot.arm, self._host.scene(), now):
-            self._reported_readiness = Code.OK
+        self.link.require_servo()
+        self._end_stopped_goal("A new motion took over before the arm was at rest.")
+        self._fire(Event.SERVO_BEGUN)
+
+    def _servo(self) -> None:
+        streamer, scene = self._on_timeline, self._host.scene()
+        self._host.require_payload()
+        streamer.check_way(scene)
+        if self._request is None and (news := self._stream.advance(streamer, scene)):
+            self._readiness.note(Code.OK)
             self._host.report(Report(State.SERVOING, *news))
-        if not self._stream.is_running:
-            ending = Report(
+        if self._stream.has_command:
+            streamer.supervise(servoing=True)
+        else:
+            ended = Report(
                 State.IDLE, Code.STOPPED, "Servo commands ended, and the arm is at rest."
             )
-            self._stopping = Stopping(ending, self._settings, now, sent=True)
+            stop = streamer.stop().rely_on_reference()
+            self._fire(Event.BRAKE, stopping=_Stopping(stop, ended, None, 0.0))
 
-    def _send_again(self) -> None:
-        """The arm follows an older reference: the latest change never reached the controller."""
-        move = self._move
-        if self._stopping:
-            self._stopping.is_sent = False
-            self._stopping.send(self._driver)
-        elif move and move.started.retry and move.retries < _RETRIES:
-            again = Request(move.goal_id, move.started.retry, self._settings, self._submit)
-            self._request = self._request or again
-            self._move = replace(move, started=move.started._replace(time=math.inf))
-        elif move:
-            raise Refusal(Code.MESSAGE_LOST, "The new motion never reached the controller.")
+    def _stop(self, code: str, reason: str) -> bool:
+        self._stream.overrule()
+        self._observe()
+        if self.phase is Phase.STOPPING:
+            return True
+        if not self.is_driving:
+            if self.phase is Phase.SERVOING:
+                self._fire(Event.GIVEN_UP)
+                self._readiness.forget()  # so that the status leaves SERVOING
+            self._host.robot().positions(self._host.seconds())
+            if not self._streamer.moving_joint:
+                return False
+            self.link.require()
+        ending = self._ending(code, f"{reason}, and the arm is at rest.")
+        self._brake(ending)
+        self._host.report(
+            replace(ending, state=State.MOVING, code=Code.STOPPING, message="Braking.")
+        )
+        return True
 
-    def _judge(self, move: _Move, robot: MeasuredArm, now: float) -> None:
-        if math.isinf(move.started.time):  # its message was lost, and what should mend that failed
-            raise Refusal(Code.MESSAGE_LOST, "The new motion never reached the controller.")
-        if (verdict := move.arrival.judge(robot, now)) is not None:
-            self._move = None
-            self._driver.release(sure=True)
-            self._host.report(
-                replace(verdict, goal_id=move.goal_id, duration=move.started.trajectory.duration)
+    def _brake(self, ending: Report | None, on_path: bool = True) -> None:
+        # A stop that came no later than this could not have done better, whatever the link.
+        braking_due = self._streamer.time + 2.0 * self._settings.lead_time
+        stopping = _Stopping(self._streamer.stop(on_path), ending, self._move, braking_due)
+        self._fire(Event.BRAKE, stopping=stopping)
+        stopping.stop.pursue()
+
+    def _see_stop_through(self, stopping: _Stopping) -> None:
+        if not stopping.stop.is_done():
+            return
+        streamer, ending, move = self._streamer, stopping.ending, stopping.move
+        is_passing = ending is not None and ending.code in _PASSING
+        self._fire(Event.AT_REST)
+        streamer.release(sure=not is_passing)
+        if ending is None or is_passing:
+            return
+        if move and move.ran_on(streamer, stopping.braking_due):
+            message = (
+                "The stop did not reach the controller in time, so the arm ran on to its goal. "
+                "It is at rest there."
             )
-
-    def _see_stop_through(self, stopping: Stopping, robot: MeasuredArm, now: float) -> None:
-        if stopping.is_done(self._driver, robot, now):
-            self._stopping = None
-            self._driver.release(sure=stopping.ending.code not in _PASSING)
-            if stopping.ending.code not in _PASSING:
-                self._reported_readiness = Code.OK
-                self._host.report(replace(stopping.ending, state=State.IDLE))
+            ending = replace(ending, code=Code.STOP_FAILED, message=message)
+        self._readiness.note(Code.OK)
+        self._host.report(replace(ending, state=State.IDLE))
 
     def _fault(self, fault: RobokinError) -> None:
         """End whatever runs with the fault's code, and bring the arm to rest."""
-        driver, earlier = self._driver, self._stopping
-        if earlier and earlier.ending.code == fault.code:
+        earlier, is_passing = self._stopping, fault.code in _PASSING
+        if earlier and earlier.ending and earlier.ending.code == fault.code:
             return
         ending = self._ending(fault.code, str(fault))
         self._drop_request(fault.code, str(fault))
-        self._move = self._stopping = None
         self._stream.overrule(by_fault=True)
-        if earlier and fault.code not in _PASSING:
-            driver.release(sure=False)  # the stop itself has failed
-        if driver.timeline is not None:
-            self._stopping = Stopping(ending, self._settings, self._host.seconds())
-        self._reported_readiness = fault.code if fault.code in _PASSING else Code.OK
+        self._readiness.note(fault.code if is_passing else Code.OK, str(fault))
         try:
-            if self._stopping:
-                self._stopping.is_sent = fault.code in _OFF_THE_REFERENCE and driver.halt_or_brake()
-                self._stopping.send(driver)
+            if earlier and is_passing:
+                self._fire(Event.BRAKE, stopping=earlier._replace(ending=ending))
+            elif earlier or not self.is_driving:  # with `earlier`, the stop itself has failed
+                self._fire(Event.GIVEN_UP)
+                self._streamer.release(sure=False)
+            else:
+                self._brake(ending, on_path=fault.code not in _OFF_THE_REFERENCE)
         finally:
             self._host.report(replace(ending, state=self._state()))
 
@@ -326,18 +374,17 @@ class Executor:
         """A report that ends the goal that runs or is being stopped, if there is one."""
         if self._move:
             return self._move.report(State.IDLE, code, message)
-        if self._stopping and self._stopping.ending.code in (Code.STOPPED, Code.CANCELED):
-            return replace(self._stopping.ending, code=code, message=message)
+        if untold := self._untold_ending():
+            return replace(untold, code=code, message=message)
         return Report(State.IDLE, code, message)
 
-    def _interrupt_stop(self) -> None:
-        self._end_stopped_goal("A new motion took over before the arm was at rest.")
-        self._stopping = None
+    def _untold_ending(self) -> Report | None:
+        ending = self._stopping and self._stopping.ending
+        return ending if ending and ending.code in _TOLD_AT_REST else None
 
     def _end_stopped_goal(self, message: str) -> None:
         """End a goal that waits for its stop to be over, without waiting any longer."""
-        ending = self._stopping.ending if self._stopping else None
-        if ending and ending.goal_id and ending.code in (Code.STOPPED, Code.CANCELED):
+        if (ending := self._untold_ending()) and ending.goal_id:
             self._host.report(replace(ending, state=State.MOVING, message=message))
 
     def _drop_request(self, code: str, message: str) -> None:
@@ -360,32 +407,25 @@ class Executor:
             )
         self._host.report(report)
 
-    def _observe(self) -> tuple[MeasuredArm, float]:
+    def _observe(self) -> None:
         robot, now = self._host.robot(), self._host.seconds()
-        self._driver.observe(robot, now)
-        if self._driver.sees_the_arm:
-            self._stale_since = math.inf
-        return robot, now
+        news = self.link.observe(robot, now)
+        if self.phase is Phase.IDLE:
+            self.link.choose_transport()
+        self._streamer.observe(robot, *news)
+        if self.link.joint_clock.is_heard(now):
+            self._staleness.reset()
+
+    def _require_arm(self) -> None:
+        self._host.robot().positions(self._host.seconds())
+        self._host.require_payload()
 
     def _is_surely_stale(self) -> bool:
         """After a long callback the newest joint states are still queued: give them a moment."""
-        now = self._host.seconds()
-        self._stale_since = min(self._stale_since, now)
-        return now > self._stale_since + self._settings.lead_time
-
-    def _readiness(self) -> Report:
-        try:
-            self._host.robot().positions(self._host.seconds())
-            self._host.require_payload()
-            self._driver.require_controller()
-        except Refusal as refusal:
-            return Report(State.WAITING, refusal.code, str(refusal))
-        return Report(State.IDLE, Code.OK, "The arm takes goals.")
+        return self._staleness.run(self._host.seconds()) > self._settings.lead_time
 
     def _state(self) -> State:
-        resting = self._readiness().state
-        if resting == State.WAITING or (
-            self._driver.timeline is None and not self._stream.is_running
-        ):
+        resting = self._readiness.present().state
+        if resting == State.WAITING or self.phase is Phase.IDLE:
             return resting
-        return State.SERVOING if self._stream.is_running else State.MOVING
+        return State.SERVOING if self.phase is Phase.SERVOING else State.MOVING

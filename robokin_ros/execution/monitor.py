@@ -2,112 +2,116 @@
 
 from __future__ import annotations
 
-import numpy as np
+from abc import ABC, abstractmethod
 
+from robokin_ros import Trajectory
 from robokin_ros.core.arrays import Array
+from robokin_ros.execution.controller import ControllerState
+from robokin_ros.execution.link import Link
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
 from robokin_ros.execution.speed_scaling import STANDSTILL
-from robokin_ros.execution.timeline import Timeline
+from robokin_ros.execution.stopwatch import Stopwatch
+from robokin_ros.execution.timeline import Sent, Timeline
 
-_FIT_PERIOD = 0.04  # s
-# The arm has started once it has gone a tenth of this far, or of the whole move (rad or m).
-_VISIBLE = 0.01
-_INVISIBLE = 1e-5
-# How long after the start should have shown it is sent again (s). Each wait is twice the last.
-_START_PATIENCE = 0.3
-_STARTS = 3
+IGNORED = (
+    "The arm has not started to move: its controller is inactive or paused, or rejects the "
+    "trajectory, in which case its log says why."
+)
 
 
-class Monitor:
-    """For one timeline. `now` is on the controller's clock."""
+class Monitor(ABC):
+    """The `TrajectoryClock` of one timeline after another. It keeps what it learns of the arm.
 
-    def __init__(self, timeline: Timeline, settings: Settings, measured: Array, now: float) -> None:
-        self._timeline, self._settings, self._first_measured = timeline, settings, measured
-        self._fitted_at, self._progressed_at = -np.inf, now
-        self._starts, self._rate_at_start = 1, timeline.pace.rate
+    Where the controller proves to follow an older reference, the timeline takes that back.
+    """
 
-    def message_was_lost(self, now: float, servoing: bool, after_a_gap: bool) -> bool:
-        """Fit the joint states, if that is due. Servo sends too often for a rate to show."""
-        early = now < self._fitted_at + _FIT_PERIOD and self.is_following()
-        if early or not self._timeline.has_moved:
-            return False
-        self._fitted_at = now
-        return self._timeline.learn(not servoing, after_a_gap)
+    def __init__(self, link: Link, settings: Settings) -> None:
+        self._link, self._settings = link, settings
+        self._timeline: Timeline | None = None
+        self._stall = Stopwatch()
 
+    def begin(self, timeline: Timeline, robot: MeasuredArm) -> None:
+        self._timeline = timeline
+        self._stall.reset()
+
+    def end(self) -> None:
+        self._timeline = None
+
+    @property
+    @abstractmethod
+    def rate(self) -> float: ...
+
+    @abstractmethod
+    def time(self, now: float) -> float: ...
+
+    @abstractmethod
+    def note_sent(self, message: Sent) -> None: ...
+
+    @abstractmethod
+    def has_arrived(self, reference: Trajectory) -> bool: ...
+
+    @abstractmethod
+    def take(self, robot: MeasuredArm, time: float | None, states: list[ControllerState]) -> None:
+        """Take in what `Link.observe` gave, also between motions."""
+
+    @abstractmethod
+    def deviation(self) -> Array:
+        """How far each joint is from its command, its lag allowed for."""
+
+    @property
+    @abstractmethod
+    def sees_the_arm(self) -> bool:
+        """Whether the news is recent enough to show what the controller follows."""
+
+    @property
+    @abstractmethod
+    def doubts_start(self) -> bool:
+        """Whether it is still to be seen if, or when, the controller began the timeline."""
+
+    @property
+    def awaits_start(self) -> bool:
+        """Whether the motion cannot be over, as it has not been seen to begin."""
+        return self.doubts_start
+
+    @property
+    @abstractmethod
+    def must_wait_to_brake(self) -> bool:
+        """Whether a stop could make a jump now, and news that rules this out is about to come."""
+
+    @property
     def is_following(self) -> bool:
-        return bool(self._timeline.deviation().max() <= self._settings.following_tolerance)
+        return bool(self.deviation().max() <= self._settings.following_tolerance)
 
-    def is_stalled(self, now: float) -> bool:
-        if self._timeline.pace.rate > STANDSTILL:
-            self._progressed_at = now
-        return now > self._progressed_at + self._settings.arrival_timeout
+    @property
+    def is_paused(self) -> bool:
+        return self.rate <= STANDSTILL
 
-    def note_start(self, robot: MeasuredArm, measured: Array) -> None:
-        """Look whether the arm has begun to move."""
-        timeline = self._timeline
-        if not timeline.has_moved:
-            moved = np.abs(robot.difference(measured, self._first_measured)).max()
-            timeline.has_moved = bool(moved > 0.1 * max(self._shown()[1], _INVISIBLE))
+    @property
+    def is_stalled(self) -> bool:
+        return self._stall.elapsed > self._settings.arrival_timeout
 
-    def check(self, robot: MeasuredArm, now: float, skew: float, servoing: bool) -> None:
-        """Raises the fault, if there is one. A start that did not take is sent again first."""
-        timeline = self._timeline
-        if not timeline.has_moved:
-            self._check_start(now, skew, servoing)
-        elif not self.is_following():
-            deviation = timeline.deviation()
-            j = int(deviation.argmax())
+    def update(self, servoing: bool) -> None:
+        """To be called once a tick."""
+        if self.is_paused:
+            self._stall.run(self._link.seconds())
+        else:
+            self._stall.reset()
+
+    def check(self, robot: MeasuredArm, servoing: bool) -> None:
+        """Raises the fault, if there is one."""
+        deviation, tolerance = self.deviation(), self._settings.following_tolerance
+        if deviation[j := int(deviation.argmax())] > tolerance:
             raise Refusal(
                 Code.FOLLOWING_ERROR,
                 f"'{robot.arm.joint_names[j]}' is {deviation[j]:.3g} {robot.unit(j)} off its "
-                f"command, over the following_tolerance of {self._settings.following_tolerance:g}: "
-                "something blocks, pushes or commands the arm, or messages take longer than "
-                "lead_time to reach its controller.",
+                f"command, over the following_tolerance of {tolerance:g}: something blocks, "
+                "pushes or commands the arm.",
             )
-        elif self.is_stalled(now):
+        if self.is_stalled:
             raise Refusal(
                 Code.NOT_ARRIVED,
                 f"The arm has stood still on its way for {self._settings.arrival_timeout:g} s "
                 "(arrival_timeout): it is blocked or paused, or its controller has stopped.",
-            )
-
-    def doubts_start(self, now: float) -> bool:
-        """Whether the reference has left its start, and the arm has not been seen to follow."""
-        timeline = self._timeline
-        if timeline.has_moved and self._fitted_at > -np.inf:
-            return False
-        away = timeline.reference.sample(timeline.time(now))[0] - timeline.reference.positions[0]
-        return bool(np.abs(away).max() > _INVISIBLE)
-
-    def start_is_overdue(self, now: float) -> bool:
-        time, distance = self._shown()
-        due = (time / self._rate_at_start + _START_PATIENCE) * 2.0 ** (self._starts - 1)
-        late = distance > _INVISIBLE and self._timeline.elapsed(now) >= due
-        return late and not self._timeline.has_moved
-
-    def awaits_start(self) -> bool:
-        return not self._timeline.has_moved and self._shown()[1] > _INVISIBLE
-
-    def _shown(self) -> tuple[float, float]:
-        """When the reference has visibly left its start, and by how much."""
-        reference = self._timeline.reference
-        away = np.abs(reference.positions - reference.positions[0]).max(axis=1)
-        distance = min(float(away.max()), _VISIBLE)
-        last = int((away >= distance).argmax())
-        times = np.linspace(reference.times[max(last - 1, 0)], reference.times[last], 32)
-        away = np.abs(reference.sample(times)[0] - reference.positions[0]).max(axis=1)
-        return float(times[(away >= 0.999 * distance).argmax()]), distance
-
-    def _check_start(self, now: float, skew: float, servoing: bool) -> None:
-        timeline, overdue = self._timeline, self.start_is_overdue(now)
-        if overdue and self._starts < _STARTS and not servoing:
-            self._starts += 1
-            timeline.send_again(now, skew, self._settings.lead_time)
-        elif not self.is_following() if servoing else overdue:
-            raise Refusal(
-                Code.CONTROLLER_IGNORES,
-                "The arm has not started to move: its controller is inactive or paused, or "
-                "rejects the trajectory, in which case its log says why.",
             )

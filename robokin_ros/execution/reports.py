@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from robokin_ros.execution.controller import Transport
+
 
 class State(IntEnum):
     """The constants of robokin_msgs/Status."""
@@ -58,3 +60,5 @@ class Settings:
     lead_time: float = 0.05
     servo_rate: float = 100.0
     servo_timeout: float = 0.2
+    transport: Transport | None = None  # None: the best that the controller offers
+    max_points: int = 200  # 0: any number

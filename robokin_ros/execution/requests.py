@@ -16,7 +16,9 @@ from robokin_ros.execution.goals import Goal, Motion
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.streamer import SplicePoint, Streamer
+from robokin_ros.execution.stopwatch import Stopwatch
+from robokin_ros.execution.streamer import Streamer
+from robokin_ros.execution.timeline import SplicePoint
 
 Submit = Callable[[Callable[[], Trajectory]], "Future[Trajectory]"]
 
@@ -24,12 +26,13 @@ _ATTEMPTS = 6
 
 
 class Started(NamedTuple):
-    """A move that was sent. `arm`'s tip is its tool, and `time` its start on the timeline."""
+    """A move that was sent. `arm`'s tip is its tool, and it starts at `time` of `reference`."""
 
     arm: Arm
     trajectory: Trajectory
+    reference: Trajectory
     time: float
-    retry: Goal | None  # the same goal from anywhere, if the way there does not matter
+    retry: Goal | None  # what to plan if its message is lost, where that is still the same move
 
 
 class _Job(NamedTuple):
@@ -40,7 +43,7 @@ class _Job(NamedTuple):
     scene: Scene | None
     arm: Arm
     motion: Motion
-    opening: SplicePoint
+    point: SplicePoint
     began: float
 
 
@@ -62,59 +65,66 @@ def resolve(goal: Goal, robot: MeasuredArm, start: Array, now: float) -> tuple[A
 
 
 class Request:
-    """Polled until it has started, or has raised its refusal."""
+    """Polled until it has started, or has raised its refusal. `extra_lead` is in seconds."""
 
-    def __init__(self, goal_id: int, goal: Goal, settings: Settings, submit: Submit) -> None:
+    def __init__(
+        self, goal_id: int, goal: Goal, settings: Settings, submit: Submit, extra_lead: float = 0.0
+    ) -> None:
         self.goal_id, self._goal, self._settings, self._submit = goal_id, goal, settings, submit
-        self._lead, self._attempts = settings.lead_time, 0
+        self._extra_lead, self._attempts = extra_lead, 0
         self._job: _Job | None = None
-        self._waiting_since: float | None = None
+        self._waiting = Stopwatch()
+        self.is_planned = False  # whether a good plan waits for the streamer
 
     def cancel(self) -> None:
         if self._job:
             self._job.future.cancel()
 
-    def plan(self, driver: Streamer, robot: MeasuredArm, now: float, scene: Scene | None) -> None:
+    def plan(self, streamer: Streamer, scene: Scene | None) -> None:
         """Begin to plan, unless that is under way, or it is unsure what the arm is doing."""
         if self._job is not None:
             return
-        opening = None if driver.doubts_start else driver.opening(self._lead)
-        if opening is None:
-            self._waiting_since = min(self._waiting_since or now, now)
-            if now > self._waiting_since + self._settings.arrival_timeout:
+        robot, now = streamer.robot, streamer.link.seconds()
+        point = None if streamer.doubts_start else streamer.splice_point(self._extra_lead)
+        if point is None:
+            if self._waiting.run(now) > self._settings.arrival_timeout + streamer.link.lead:
                 raise Refusal(Code.NOT_AT_REST, "The arm is not where its last command puts it.")
             return
-        arm, motion = resolve(self._goal, robot, opening.reference.sample(opening.time)[0], now)
+        self._waiting.reset()
+        arm, motion = resolve(self._goal, robot, point.reference.sample(point.time)[0], now)
         scale = motion.speed_scale or self._settings.speed_scale
-        future = self._submit(partial(redirect, arm, *opening, motion.commands, scale, scene))
-        self._job = _Job(future, robot.arm, scene, arm, motion, opening, now)
+        future = self._submit(partial(redirect, arm, *point, motion.commands, scale, scene))
+        self._job = _Job(future, robot.arm, scene, arm, motion, point, now)
 
-    def start(
-        self, driver: Streamer, robot: MeasuredArm, now: float, scene: Scene | None
-    ) -> Started | None:
+    def start(self, streamer: Streamer, scene: Scene | None) -> Started | None:
         """Send the plan, if it is ready. One that came too late is made again, further ahead."""
         if self._job is None or not self._job.future.done():
             return None
-        (future, model, planned_in, arm, motion, opening, began), self._job = self._job, None
+        future, model, planned_in, arm, motion, point, began = self._job
         trajectory, time = future.result(), None
+        self.is_planned = not streamer.prepare(trajectory)
+        if self.is_planned:
+            return None
+        self._job = None
         if scene is not None and scene is not planned_in:
             try:
                 check_clearance(scene, trajectory)
             except CollisionError:
                 self._count_attempt()
                 return None
-        if model is robot.arm:
-            time = driver.take_over(arm, opening, trajectory, self._lead, scene)
+        if model is streamer.robot.arm:
+            time = streamer.take_over(arm, point, trajectory, scene)
         if time is None:
-            planning = 0.0 if opening.is_at_rest else now - began
-            self._lead = 2.0 * self._lead + 1.5 * planning
+            planning = 0.0 if point.is_at_rest else streamer.link.seconds() - began
+            self._extra_lead = 2.0 * self._extra_lead + self._settings.lead_time + 1.5 * planning
             self._count_attempt()
             return None
-        retry = None
+        retry = _Resolved(motion) if point.is_at_rest else None
         if turns_in_flight(motion.commands):
             again = Ptp(trajectory.positions[-1], scale=getattr(motion.commands[0], "scale", 1.0))
             retry = _Resolved(motion._replace(commands=[again]))
-        return Started(arm, trajectory, time, retry)
+        assert streamer.reference is not None
+        return Started(arm, trajectory, streamer.reference, time, retry)
 
     def _count_attempt(self) -> None:
         self._attempts += 1

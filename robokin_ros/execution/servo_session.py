@@ -6,60 +6,82 @@ import numpy as np
 
 from robokin_ros import Arm, CollisionError, LimitError, Scene, Trajectory
 from robokin_ros.core.motion.servo import Limited, Servo, ServoCommand, ServoStep
+from robokin_ros.execution.delay import Delay
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.streamer import SplicePoint, Streamer
+from robokin_ros.execution.timeline import Channel, SplicePoint
+from robokin_ros.execution.timeline_streamer import TimelineStreamer
 
-# Less of the lead than this share is too little to go on from the last step.
-_LEAST_LEAD = 0.4
+_LONGEST_GAP = 0.25  # s: further ahead, the arm would answer a command too late
+_PREPARATION = 0.003  # s to work out a step and send it
 
 
 class ServoSession:
-    """One spell of servo commands. Whenever it takes no step, the arm brakes by itself."""
+    """One run of servo commands. Whenever it takes no step, the arm brakes by itself.
 
-    def __init__(self, arm: Arm, scene: Scene | None, settings: Settings) -> None:
-        self._settings, self._scene = settings, scene
+    Attributes:
+        limited: what held the last step back.
+        was_late: whether the arm has begun to brake, as the last steps came too late.
+    """
+
+    def __init__(self, arm: Arm, scene: Scene | None, settings: Settings, gaps: Delay) -> None:
+        self._settings, self._scene, self._gaps = settings, scene, gaps
         self._servo = Servo(arm, 1.0 / settings.servo_rate, settings.speed_scale, scene)
         self._reached: SplicePoint | None = None  # the end of the last step
         self.limited: Limited | None = None
+        self.was_late = False
 
     def advance(
-        self, driver: Streamer, arm: Arm, scene: Scene | None, command: ServoCommand
+        self, streamer: TimelineStreamer, scene: Scene | None, command: ServoCommand
     ) -> None:
         """Take the steps that are due, and send them with the stop that follows the last."""
-        lead = self._settings.lead_time
-        fresh = driver.opening(lead)
-        if fresh is None:
+        link, arm = streamer.link, streamer.robot.arm
+        extra_lead = min(self._gaps.worst, _LONGEST_GAP)
+        fresh = streamer.splice_point(extra_lead)
+        self.was_late = fresh is None and self._reached is not None
+        if fresh is None or not streamer.knows_delay(Channel.TOPIC):
             return
+        link.require_speed_for_servo()
         scale = self._settings.speed_scale
         if arm is not self._servo.arm or scale != self._servo.scale or scene is not self._scene:
             self._servo = Servo(arm, self._servo.period, scale, scene)
             self._scene, self._reached = scene, None
-        opening = self._reached
-        if opening is None or not self._can_go_on(driver, opening, fresh):
-            opening = fresh
-            try:
-                self._servo.reset(*opening.reference.sample(opening.time))
-            except LimitError:  # only the running trajectory fits here: try again further on
+        point = self._reached
+        if point is None or not self._can_go_on(streamer, point):
+            self.was_late = point is not None and not point.is_at_rest
+            # The sooner it takes over, the less the arm has braked.
+            point = streamer.splice_point() or fresh
+            if not self._reset(point):
                 return
-            except CollisionError:
-                if opening.is_at_rest:
-                    raise
-                return
-        count = int(np.floor((fresh.time - opening.time) / self._servo.period)) + 1
-        steps = [self._servo.step(command) for _ in range(count)]
+        ahead = fresh.time - point.time if streamer.reference else extra_lead
+        steps = [self._servo.step(command) for _ in range(int(ahead // self._servo.period) + 1)]
         if not steps:
             return
         self.limited, self._reached = steps[-1].limited, None
-        if opening.is_at_rest and all(step.at_rest for step in steps):
+        if point.is_at_rest and all(step.at_rest for step in steps):
             return  # the controller holds still without being told
-        start = driver.take_over(arm, opening, _chained(steps, self._servo.period), lead, scene)
-        if start is not None and driver.timeline:
-            end = round(start + count * self._servo.period, 9)
-            self._reached = SplicePoint(driver.timeline.reference, end)
+        start = streamer.stream(arm, point, _chained(steps, self._servo.period), scene)
+        if start is None:
+            self.was_late = True
+        elif streamer.reference is not None:
+            end = round(start + len(steps) * self._servo.period, 9)
+            self._reached = SplicePoint(streamer.reference, end)
 
-    def _can_go_on(self, driver: Streamer, opening: SplicePoint, fresh: SplicePoint) -> bool:
-        in_time = opening.time > driver.time + _LEAST_LEAD * self._settings.lead_time
-        return in_time and opening.reference is fresh.reference
+    def _reset(self, point: SplicePoint) -> bool:
+        """False where only the running trajectory fits, so that it must be tried further on."""
+        try:
+            self._servo.reset(*point.reference.sample(point.time))
+        except LimitError:
+            return False
+        except CollisionError:
+            if point.is_at_rest:
+                raise
+            return False
+        return True
+
+    @staticmethod
+    def _can_go_on(streamer: TimelineStreamer, point: SplicePoint) -> bool:
+        in_time = point.time > streamer.time + streamer.link.least_lead + _PREPARATION
+        return in_time and point.reference is streamer.reference
 
 
 def _chained(steps: list[ServoStep], period: float) -> Trajectory:

@@ -58,6 +58,9 @@ class ScalingFit:
         self._sends: deque[tuple[float, float]] = deque([(0.0, 0.0)])  # time, and how far behind
         self._samples: deque[tuple[float, Array, Array]] = deque()
 
+    def forget_samples(self) -> None:
+        self._samples.clear()
+
     def behind(self, time: float) -> float:
         """How much earlier than `time` the controller is on the timeline."""
         sent, behind = self._sends[-1]

@@ -1,313 +1,143 @@
-"""Keeping the controller on one timeline, from the start of a motion until the arm rests again."""
+"""What the executor needs of a transport: to start a motion, to watch it, and to stop it."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import Protocol
 
 import numpy as np
 
-from robokin_ros import Arm, CollisionError, LimitError, Scene, Trajectory
+from robokin_ros import Arm, CollisionError, Scene, Trajectory
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.braking import brake
 from robokin_ros.core.motion.gate import check_clearance
-from robokin_ros.core.motion.jerk_phases import to_rest
-from robokin_ros.core.motion.loads import joint_rates
-from robokin_ros.core.motion.peaks import VELOCITY, kinematic_peaks
-from robokin_ros.core.motion.splicing import excerpt, joined
+from robokin_ros.core.motion.splicing import excerpt
 from robokin_ros.execution.arrival import moving_joint
-from robokin_ros.execution.clock_offset import ClockOffset
+from robokin_ros.execution.controller import ControllerState, Outcome, Receipt
+from robokin_ros.execution.link import Link
 from robokin_ros.execution.measured_arm import MeasuredArm
-from robokin_ros.execution.monitor import Monitor
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.speed_scaling import STANDSTILL, ScalingFit
-from robokin_ros.execution.timeline import PAST, Controller, Timeline
-
-# With no joint state for this long (s), our messages may be getting lost too.
-_BLIND = 0.1
-_SENDING_A_POINT = 5e-5  # s to check a point, and to write and read its message
-_CLOCK_SET_BACK = 0.25  # s
-_LONGEST_GUESS = 0.3  # s for which a measured velocity is taken to have held
+from robokin_ros.execution.timeline import SplicePoint
 
 
-class SplicePoint(NamedTuple):
-    """Where a new motion can take over: at `time` of `reference`, which may be a standstill."""
-
-    reference: Trajectory
-    time: float
+class Stop(Protocol):
+    """One stop, which is pursued until the arm is at rest."""
 
     @property
-    def is_at_rest(self) -> bool:
-        return self.time >= self.reference.duration
+    def is_sending(self) -> bool:
+        """Whether the node must stay alive for the stop to reach the controller."""
+
+    def pursue(self) -> None:
+        """Send what is due. This needs no joint states."""
+
+    def is_done(self) -> bool:
+        """Whether the measured arm is at rest, and stays so. Raises if it will not come to rest."""
 
 
-class Streamer:
-    """Call `observe` with the time before anything else."""
+class Streamer(ABC):
+    """Call `observe` before anything else."""
 
-    def __init__(self, controller: Controller, settings: Settings) -> None:
-        self.controller, self._settings = controller, settings
-        self._pace, self._skew = ScalingFit(), ClockOffset()
-        self.timeline: Timeline | None = None
-        self._monitor: Monitor
-        self._robot: MeasuredArm
-        self._now = self._our_now = self._unsure_until = self._sent_at = 0.0
-        self._clock_was_set_back = self._change_unseen = False
-        self._resting: tuple[Array, Array] | None = None  # the last command, and the measurement
-        self._cleared_for: Scene | None = None  # the scene that the reference is known to miss
-        self._top_speeds: Array | None = None  # of all that was commanded since the arm rested
+    def __init__(self, link: Link, settings: Settings) -> None:
+        self.link, self._settings = link, settings
+        self.robot: MeasuredArm
+        self._cleared: tuple[Scene | None, Trajectory | None] = None, None  # known to miss it
 
-    def observe(self, robot: MeasuredArm, now: float) -> None:
-        """Take in our clock's time and the latest joint state."""
-        self._robot, self._our_now = robot, now
-        names, skew, heard_before = robot.arm.joint_names, self._skew, self._skew.received
-        if len(robot.joints.fresh(names, now)) == len(names):
-            time = skew.observe(robot.joints.stamp(names) * 1e-9, robot.joints.received(names))
-            if time is not None and self.timeline:
-                measured = robot.positions(now)
-                self.timeline.record(time, measured, robot.joints.velocities(names))
-                self._monitor.note_start(robot, measured)
-                sent_blind = self._sent_at > heard_before + 0.5 * self._patience
-                if sent_blind or skew.received > heard_before + self._patience:
-                    self._unsure_until = now + self._patience
-                    shown_by = self._sent_at + self._settings.lead_time + self._patience
-                    self._change_unseen = shown_by > heard_before
-        if self.timeline and now + skew.offset < self._now - _CLOCK_SET_BACK:
-            self._clock_was_set_back = True
-        self._now = now + skew.offset
+    def observe(
+        self, robot: MeasuredArm, time: float | None, states: list[ControllerState]
+    ) -> None:
+        """Take in what `Link.observe` gave."""
+        self.robot = robot
 
     @property
+    @abstractmethod
+    def reference(self) -> Trajectory | None:
+        """What the controller follows. None between motions."""
+
+    @property
+    @abstractmethod
     def time(self) -> float:
-        """Where on the timeline the controller is."""
-        return self.timeline.time(self._now) if self.timeline else PAST
+        """Where on the reference the controller is."""
 
     @property
-    def is_over(self) -> bool:
-        """Whether the controller has reached the end of the reference, or will not."""
-        if self.timeline is None or self._monitor.is_stalled(self._now):
-            return True
-        return self.timeline.is_over(self._now)
-
-    @property
-    def awaits_start(self) -> bool:
-        return self.timeline is not None and self._monitor.awaits_start()
-
-    @property
-    def is_repeating(self) -> bool:
-        return self.timeline is not None and self.timeline.is_repeating(self._now)
-
-    @property
-    def sees_the_arm(self) -> bool:
-        """Whether joint states have come steadily for long enough to show a lost message."""
-        silence = self._our_now - self._skew.received
-        unsure = self._our_now < self._unsure_until <= self._our_now + self._patience
-        return self._skew.is_known and silence <= self._patience and not unsure
-
-    @property
-    def is_followed(self) -> bool:
-        return self.timeline is None or self._monitor.is_following()
-
-    @property
-    def is_paused(self) -> bool:
-        return self.timeline is not None and self._pace.rate <= STANDSTILL
-
-    @property
-    def is_at_its_end(self) -> bool:
-        """Whether the arm is where the reference ends, which shows that the controller has it."""
-        if self.timeline is None:
-            return True
-        measured = self._robot.positions(self._our_now)
-        distance = self._robot.difference(measured, self.timeline.reference.positions[-1])
-        return bool(np.abs(distance).max() <= self._settings.goal_tolerance)
-
-    def require_controller(self) -> None:
-        if not self.controller.is_listening():
-            raise Refusal(
-                Code.NO_CONTROLLER,
-                f"Nothing subscribes to '{self.controller.topic}': start the controller, or "
-                "give its name in the parameter 'controller'.",
-            )
+    @abstractmethod
+    def has_finished(self) -> bool:
+        """Whether the controller has run through the reference."""
 
     @property
     def doubts_start(self) -> bool:
-        return self.timeline is not None and self._monitor.doubts_start(self._now)
+        """Whether it is still to be seen if, or when, the controller began the reference."""
+        return False
 
     @property
-    def doubts_change(self) -> bool:
-        """Whether joint states, back after a gap, will soon show if the last change arrived."""
-        heard = self._our_now - self._skew.received <= self._patience
-        return self._change_unseen and heard and not self.sees_the_arm
+    def measured(self) -> Array:
+        return self.robot.positions(self.link.seconds())
 
-    def opening(self, lead: float) -> SplicePoint | None:
-        """Where to take over `lead` from now. None while it is unsure what the arm follows."""
-        measured = self._robot.positions(self._our_now)
-        self.require_controller()
-        if self.timeline is None:
-            if moving := moving_joint(self._robot, self._settings):
-                raise Refusal(Code.NOT_AT_REST, f"Something else is moving the arm: {moving}.")
-            resting = SplicePoint(_standstill(self._commanded(measured)), 0.0)
-            return resting if self._skew.is_known else None
-        if not (self.sees_the_arm and self.is_followed):
-            return None
-        return SplicePoint(self.timeline.reference, self.timeline.splice_time(self._now, lead))
+    @property
+    def moving_joint(self) -> str:
+        return moving_joint(self.robot, self._settings)
 
+    @abstractmethod
+    def splice_point(self, extra_lead: float = 0.0) -> SplicePoint | None:
+        """Where a new motion can take over. None while it is unsure what the arm follows."""
+
+    @abstractmethod
+    def prepare(self, tail: Trajectory) -> bool:
+        """Whether a move can be sent now. Raises if this one never can."""
+
+    @abstractmethod
     def take_over(
-        self, arm: Arm, opening: SplicePoint, tail: Trajectory, lead: float, scene: Scene | None
+        self, arm: Arm, point: SplicePoint, tail: Trajectory, scene: Scene | None
     ) -> float | None:
-        """Send `tail` from the opening on. Gives when it starts, or None if the opening is gone.
+        """Send a move, checked against `scene`. Gives its start, or None if the point is gone."""
 
-        From rest it starts `lead` from now, or later if it takes long to send. It has been checked
-        against `scene`.
-        """
-        timeline, at = self.timeline, opening.time
-        lead += _SENDING_A_POINT * len(tail.times)
-        if timeline is None:
-            fresh = self.opening(lead)
-            if fresh is None or not opening.is_at_rest or self._differs(fresh, tail):
-                return None
-            timeline = Timeline(
-                self.controller, self._pace, arm, _standstill(tail.positions[0]), self._now
-            )
-        elif timeline.reference is not opening.reference:
-            return None
-        if opening.is_at_rest:
-            at = max(timeline.splice_time(self._now, lead), at if self.timeline else 0.0)
-        if not timeline.splice(arm, at, tail, self._now, self._skew.offset):
-            return None
-        if self.timeline is None:
-            self._adopt(timeline)
-            self._cleared_for = scene
-        speeds = kinematic_peaks(*tail._points)[VELOCITY].max(axis=0, initial=0.0)
-        earlier = speeds if self._top_speeds is None else self._top_speeds
-        self._top_speeds, timeline.never_expires = np.maximum(speeds, earlier), False
-        self._sent_at = self._our_now
-        return at
+    @abstractmethod
+    def update(self, servoing: bool) -> None:
+        """To be called once a tick during a motion. Raises if its times have lost their meaning."""
 
-    def brake(self, lead: float) -> bool:
-        """Come to rest along the path. False if that was too late, and must be tried again."""
-        timeline = self.timeline
-        if timeline is None or (timeline.is_over(self._now) and not self.doubts_start):
-            return True
-        if self.doubts_start and self._sees_the_present:
-            # The arm stands still, and either way of stopping could make it jump: wait and see.
-            return self._monitor.start_is_overdue(self._now) and self._try_to_halt()
-        if self.is_paused and self.sees_the_arm and not moving_joint(self._robot, self._settings):
-            return self._try_to_halt()
-        if self.doubts_change:
-            return False  # a stop of the wrong curve would be a jump
-        at = timeline.splice_time(self._now, lead)
-        stop = brake(timeline.arm, timeline.reference, at)
-        self._sent_at = self._our_now
-        return timeline.splice(timeline.arm, at, stop, self._now, self._skew.offset)
+    @abstractmethod
+    def supervise(self, servoing: bool) -> None:
+        """Raises the fault, if the arm does not do as it was told."""
 
-    def halt(self) -> None:
-        """Brake from the measured state, for an arm that is not on our reference.
+    @abstractmethod
+    def stop(self, on_path: bool = True) -> Stop:
+        """Begin a stop: along the reference, or from where the arm is if it has left that."""
 
-        Raises:
-            LimitError: no braking from that state keeps to the limits.
-        """
-        arm, robot = self.timeline.arm if self.timeline else self._robot.arm, self._robot
-        rates = joint_rates(arm)
-        # After a step the arm rushes to catch up, and braking from that speed would carry it on.
-        top = rates[0] if self._top_speeds is None else np.minimum(self._top_speeds, rates[0])
-        velocity = np.clip(robot.joints.velocities(arm.joint_names), -top, top)
-        velocity *= bool(moving_joint(robot, self._settings))
-        age = min(self._our_now - self._skew.received + self._skew.delay, _LONGEST_GUESS)
-        position = robot.positions(self._our_now) + velocity * age
-        rest = np.zeros(velocity.size)
-        coasting = Trajectory(
-            [0, PAST], [position - PAST * velocity, position], [velocity] * 2, [rest] * 2
-        )
-        motion = to_rest(np.array([position, velocity, rest]), rest + np.nan, 0.8 * rates)
-        # The controller refuses a message that ends in the past.
-        waiting = _standstill(motion.values[-1], self._settings.lead_time)
-        reference = joined(joined(coasting, Trajectory(*motion)), waiting)
-        timeline = Timeline(self.controller, self._pace, arm, reference, self._now)
-        timeline.never_expires = not velocity.any()
-        timeline.send_again(self._now, self._skew.offset, self._settings.lead_time)
-        timeline.has_moved = True
-        self._adopt(timeline)
-
-    def halt_or_brake(self) -> bool:
-        return self._try_to_halt() or self.brake(self._settings.lead_time)
-
-    def _try_to_halt(self) -> bool:
-        try:
-            self.halt()
-        except LimitError:
-            return False
-        return True
-
-    def check_clock(self) -> None:
-        """Raises, and gives the timeline up, if the times on it have lost their meaning."""
-        if self._clock_was_set_back:
-            self.release(sure=False)
-            raise Refusal(Code.CLOCK_RESET, "The clock was set back, so the motion was given up.")
+    @abstractmethod
+    def release(self, sure: bool) -> None:
+        """The motion is over. If it is `sure` to be at its end, the next one starts there."""
 
     def check_way(self, scene: Scene | None) -> None:
         """Raises if the scene has changed so that the rest of the reference hits something."""
-        if scene is None or scene is self._cleared_for or self.timeline is None:
+        reference, time = self.reference, self.time
+        if scene is None or reference is None or self._is_cleared(scene):
             return
-        self._cleared_for, reference, time = scene, self.timeline.reference, self.time
+        self._cleared = scene, reference
         try:
             check_clearance(scene, excerpt(reference, time, max(reference.duration, time), -time))
         except CollisionError as error:
             text = f"The scene has changed, so the arm is stopped. {error}"
             raise CollisionError(text, error.bodies, error.time) from None
 
-    def message_was_lost(self, servoing: bool) -> bool:
-        """Repeats what is due. True if the arm proves to follow an older reference."""
-        if self.timeline is None:
-            return False
-        self.timeline.repeat(self._now, self._skew.offset)
-        after_a_gap = self._our_now < self._unsure_until
-        lost = self._monitor.message_was_lost(self._now, servoing, after_a_gap)
-        self._cleared_for = None if lost else self._cleared_for
-        self._change_unseen &= after_a_gap and not lost
-        return lost
+    def is_at(self, position: Array, other: Array | None = None) -> bool:
+        """Whether the measured arm, or `other`, is within the goal tolerance of `position`."""
+        distance = self.robot.difference(self.measured if other is None else other, position)
+        return bool(np.abs(distance).max() <= self._settings.goal_tolerance)
 
-    def supervise(self, servoing: bool) -> None:
-        """Raises the fault, if the arm does not do as it was told."""
-        self.require_controller()
-        if self.timeline and self._sees_the_present:
-            self._monitor.check(self._robot, self._now, self._skew.offset, servoing)
+    def _is_cleared(self, scene: Scene | None) -> bool:
+        return scene is self._cleared[0] and self.reference is self._cleared[1]
 
-    def release(self, sure: bool) -> None:
-        """The motion is over. If it is `sure` to be at its end, the next one starts there."""
-        self._resting = self._top_speeds = None
-        if self.timeline and sure and self._monitor.is_following():
-            measured = self._robot.positions(self._our_now)
-            self._resting = self.timeline.reference.positions[-1], measured
-        self.timeline, self._clock_was_set_back = None, False
-
-    @property
-    def _patience(self) -> float:
-        return max(_BLIND, 4.0 * self._skew.period)
-
-    @property
-    def _sees_the_present(self) -> bool:
-        """A backlog of old joint states would show an arm that has not started."""
-        return self.sees_the_arm and self._skew.delay <= self._patience
-
-    def _adopt(self, timeline: Timeline) -> None:
-        measured = self._robot.positions(self._our_now)
-        self.timeline = timeline
-        self._monitor = Monitor(timeline, self._settings, measured, self._now)
-
-    def _commanded(self, measured: Array) -> Array:
-        """What the controller holds. An arm that sags is not there, and must not be jerked."""
-        if self._resting is not None:
-            command, settled = self._resting
-            off = [self._robot.difference(measured, place) for place in (command, settled)]
-            if min(np.abs(distance).max() for distance in off) <= self._settings.goal_tolerance:
-                return command + np.round((measured - off[0] - command) / (2 * np.pi)) * 2 * np.pi
-        return measured
-
-    def _differs(self, opening: SplicePoint, tail: Trajectory) -> bool:
-        distance = self._robot.difference(opening.reference.positions[0], tail.positions[0])
-        return bool(np.abs(distance).max() > self._settings.goal_tolerance)
+    def _require_rest(self) -> None:
+        if moving := self.moving_joint:
+            raise Refusal(Code.NOT_AT_REST, f"Something else is moving the arm: {moving}.")
 
 
-def _standstill(position: Array, duration: float = 0.0) -> Trajectory:
-    times = [0.0, duration] if duration else [0.0]
-    rest = np.zeros((len(times), position.size))
-    return Trajectory(times, rest + position, rest, rest)
+def check_receipt(receipt: Receipt | None) -> None:
+    """Raises if the controller has rejected this goal, or has ended it without success."""
+    if receipt is None:
+        return
+    if (reason := receipt.rejection) is not None:
+        reason = f": {reason.rstrip('.')}" if reason else ", and its log may say why"
+        raise Refusal(Code.CONTROLLER_REJECTED, f"The controller has rejected the move{reason}.")
+    if (ending := receipt.ending) and ending.outcome is not Outcome.SUCCEEDED:
+        reason = ending.reason.rstrip(".") or "another program has cancelled or replaced it"
+        raise Refusal(Code.CONTROLLER_ABORTED, f"The controller has ended the move: {reason}.")

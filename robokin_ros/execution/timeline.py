@@ -8,159 +8,193 @@ arrives before the splice, and however often.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
-from typing import Protocol
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from robokin_ros import Arm, Trajectory
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.motion.s_curve import TICK
 from robokin_ros.core.motion.splicing import clear_of_points, excerpt, joined
-from robokin_ros.execution.speed_scaling import CONVINCING, MEMORY, ScalingFit
+from robokin_ros.execution.controller import Receipt
+from robokin_ros.execution.link import DELIVERY, Link
 
-PAST = 0.03  # s by which a window begins before now
-# A message needs this long to reach the controller and be taken up (s).
-_DELIVERY = 0.01
+# A window begins this long (s) before it is sent. So its stamp is never in the future, and a
+# controller that takes a past stamp for "start now" replays next to nothing.
+PAST = 0.005
+_SLIVER = 2e-4  # s: in a shorter segment, rounding spoils the acceleration
+_HISTORY = 3.0  # s of the reference that are kept, for the monitors to compare with
+_KEPT = 64  # messages: those that may be under way, and as many that may have been lost
 _LONG_HOLD = 3600.0  # s: the controller refuses a message that ends in the past
-_KEPT, _LIKELY = 32, 3  # older references
-_SUSPECT_MISFIT = 2e-5  # rad
-
-# A message's stamp (ns), given the time on our clock at which it leaves.
-Stamp = Callable[[float], int]
+# A message that is `e` later than expected moves a slowed controller by (1 - rate) e if it has a
+# stamp, and by rate e if it starts on arrival. Below this rate the second is less.
+_HALF_SPEED = 0.5
 
 
-class Controller(Protocol):
-    """Where trajectories go."""
+class Channel(Enum):
+    TOPIC = auto()
+    GOAL = auto()
 
-    topic: str
 
-    def is_listening(self) -> bool: ...
+class SplicePoint(NamedTuple):
+    """Where a new motion can take over: at `time` of `reference`, which may be a standstill."""
 
-    def send(self, arm: Arm, window: Trajectory, stamp: Stamp, deadline: float) -> bool:
-        """Verifies, and sends under `stamp`. False if our clock has passed `deadline`."""
+    reference: Trajectory
+    time: float
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self.time >= self.reference.duration
+
+
+@dataclass(frozen=True, eq=False)
+class Sent:
+    """A message: a window of `reference` from `start` on. Other times are the controller's (s)."""
+
+    reference: Trajectory
+    start: float
+    stamp: float | None  # None: it starts on arrival
+    left: float
+    expires: float  # from then on the controller rejects it as past
+    receipt: Receipt | None
+
+    @property
+    def earliest_start(self) -> float:
+        return self.left if self.stamp is None else self.stamp
+
+
+class TrajectoryClock(Protocol):
+    """Where the controller is on the timeline. `now` is on the controller's clock."""
+
+    @property
+    def rate(self) -> float:
+        """The speed scaling, from 0 to 1."""
+
+    def time(self, now: float) -> float: ...
+
+    def note_sent(self, message: Sent) -> None: ...
+
+    def has_arrived(self, reference: Trajectory) -> bool:
+        """Whether the controller is known to have this reference."""
 
 
 class Timeline:
-    """Its own time counts from 0. `now` is on the controller's clock, and `skew` how far ahead
-    of ours that is (s).
+    """Its own time counts from 0.
+
+    Attributes:
+        reference: what the controller follows, or will once our latest message arrives.
+        sent: the latest messages, oldest first.
     """
 
-    def __init__(
-        self, controller: Controller, pace: ScalingFit, arm: Arm, reference: Trajectory, now: float
-    ) -> None:
-        self._controller, self.pace = controller, pace
+    def __init__(self, link: Link, clock: TrajectoryClock, arm: Arm, reference: Trajectory) -> None:
+        self._link, self._clock = link, clock
         self.arm, self.reference = arm, reference
-        self.has_moved = False
-        self.never_expires = False  # for a standstill, which is right however late it comes
-        # What the controller follows if the latest messages were lost.
-        self._replaced: deque[Trajectory] = deque(maxlen=_KEPT)
-        self.begin(now)
+        self.sent: deque[Sent] = deque(maxlen=_KEPT)
+        self._repeat_until: float | None = None
+        self._preparation = 0.0  # s from cutting the last window until it left
 
-    def begin(self, now: float) -> None:
-        """Put the timeline's start just before now."""
-        self._origin = max(now - PAST, 1e-6)  # a stamp of zero would mean "on receipt"
-        self._repeat_until = self._sent_at = -np.inf
-        self._replaced.clear()
-        self.pace.restart()
-
-    def elapsed(self, now: float) -> float:
-        return now - self._origin
-
-    def time(self, now: float) -> float:
+    @property
+    def time(self) -> float:
         """Where on the timeline the controller is."""
-        return self.elapsed(now) - self.pace.behind(self.elapsed(now))
+        return self._clock.time(self._link.now())
 
-    def splice_time(self, now: float, lead: float) -> float:
-        return clear_of_points(self.reference, self.time(now) + lead)
+    @property
+    def is_repeating(self) -> bool:
+        if self._repeat_until is None or self._clock.has_arrived(self.reference):
+            return False
+        return self._link.now() < self._repeat_until
 
-    def is_over(self, now: float) -> bool:
-        return self.time(now) >= self.reference.duration
+    def splice_point(self, lead: float) -> SplicePoint:
+        return SplicePoint(self.reference, clear_of_points(self.reference, self.time + lead))
 
-    def is_repeating(self, now: float) -> bool:
-        return now < self._repeat_until
-
-    def splice(self, arm: Arm, at: float, tail: Trajectory, now: float, skew: float) -> bool:
+    def splice(
+        self, arm: Arm, at: float, tail: Trajectory, channel: Channel, repeated: bool = True
+    ) -> bool:
         """Go on from `at` with `tail`. False, with nothing sent, if it is too late for that.
 
-        A change to a moving arm is sent again at each `repeat` until then, since it may be lost.
+        The topic may lose a message, so there `repeat` sends it again until it is too late.
         """
-        # Until the arm moves, all of it is kept, so that it can be begun again.
-        keep_from = max(self.time(now) - 2.0 * MEMORY, 0.0) if self.has_moved else 0.0
-        keep_from = min(max(keep_from, self.reference.times[0]), at)
+        now, time = self._link.now(), self.time
+        keep_from = min(max(time - _HISTORY, self.reference.times[0]), at)
         reference = joined(excerpt(self.reference, keep_from, at), tail)
-        deadline = now + at - self.time(now) - _DELIVERY
-        if not self._send(arm, reference, deadline, now, skew):
+        deadline = now + at - time - self._link.least_lead
+        if not self._send(arm, reference, channel, deadline):
             return False
-        if self.reference.duration > 0.0:
-            self._replaced.append(self.reference)
-            self._repeat_until = deadline
+        self._repeat_until = deadline if repeated and channel is Channel.TOPIC else None
         self.arm, self.reference = arm, reference
         return True
 
-    def repeat(self, now: float, skew: float) -> None:
-        if self.is_repeating(now) and now > self._sent_at + 0.5 * _DELIVERY:
-            self._send(self.arm, self.reference, self._repeat_until, now, skew)
+    def start_on_arrival(self) -> None:
+        """Send the whole reference as a goal with no stamp. From rest, no delay can spoil that."""
+        left, reference = self._link.now(), self.reference
+        receipt = self._link.send_goal(self.arm, reference, lambda: 0)
+        self._note(Sent(reference, 0.0, None, left, left + reference.duration, receipt))
 
-    def send_again(self, now: float, skew: float, lead: float) -> None:
-        """Send the whole timeline, begun anew: for an arm that is at its start."""
-        self.begin(now)
-        self._send(self.arm, self.reference, np.inf, now, skew)
-        self._repeat_until = now + lead - _DELIVERY
+    def send(self, channel: Channel, repeated: bool = True) -> None:
+        """Send the reference as it is."""
+        self._send(self.arm, self.reference, channel, np.inf)
+        repeated &= channel is Channel.TOPIC
+        self._repeat_until = self._link.now() + self._link.lead - DELIVERY if repeated else None
 
-    def record(self, time: float, positions: Array, velocities: Array) -> None:
-        """Take a joint state. An angle that its driver wraps is put on the reference's turn."""
-        if self.elapsed(time) < PAST + _DELIVERY:
-            return
-        endless = self.arm.continuous
-        if endless.any():
-            turns = np.rint((self.reference.sample(self.time(time))[0] - positions) / (2 * np.pi))
-            positions = positions + 2 * np.pi * turns * endless
-        self.pace.record(self.elapsed(time), positions, velocities)
+    def repeat(self) -> None:
+        if self.is_repeating and self._link.now() > self.sent[-1].left + 0.5 * DELIVERY:
+            self._send(self.arm, self.reference, Channel.TOPIC, np.inf)
 
-    def learn(self, rate_too: bool, after_a_gap: bool) -> bool:
-        """Fit the joint states. True if they show an older reference, which is then taken back.
+    def take_back(self, reference: Trajectory) -> None:
+        """The controller proves to follow this one, as a later message was lost or is late."""
+        self.reference, self._repeat_until = reference, None
 
-        After a gap in them, many messages in a row may have been lost.
-        """
-        samples, pace = self.pace.samples(), self.pace
-        if samples is None:
-            return False
-        if self._replaced:
-            misfit = pace.misfit(self.reference._points, samples)
-            if misfit > _SUSPECT_MISFIT:
-                candidates = list(self._replaced)[-(_KEPT if after_a_gap else _LIKELY) :]
-                others = [pace.misfit(older._points, samples) for older in candidates]
-                if min(others) < CONVINCING * misfit:
-                    self._replaced.append(self.reference)
-                    self.reference = candidates[int(np.argmin(others))]
-                    self._repeat_until = -np.inf
-                    return True
-            if not after_a_gap and samples.times[0] > self.elapsed(self._sent_at) + MEMORY:
-                self._replaced.clear()  # the arm has long been seen to follow the latest
-        pace.update(self.reference._points, samples, rate_too)
-        return False
+    def _send(self, arm: Arm, reference: Trajectory, channel: Channel, deadline: float) -> bool:
+        link, clock = self._link, self._clock
+        delay, cut_at = link.delay.typical, link.now()
+        is_hold = not (reference.velocities.any() or np.ptp(reference.positions, axis=0).any())
+        # A hold is right however late it comes, so it must not expire. But a goal should end.
+        lasts = is_hold and channel is Channel.TOPIC
+        on_arrival = not lasts and (is_hold or (link.has_state and clock.rate < _HALF_SPEED))
+        start = clock.time(cut_at + self._preparation * on_arrival + delay)
+        start = _without_sliver(reference, start if on_arrival else start - delay - PAST)
+        end = max(reference.duration, start + TICK) + _LONG_HOLD * lasts
+        window = excerpt(reference, start, end, -start)
+        leaving: list[tuple[float, float]] = []
 
-    def deviation(self) -> Array:
-        """How far each joint is from the reference, its lag allowed for."""
-        return np.abs(self.pace.deviation(self.reference._points))
+        def stamp() -> int | None:
+            # A slowed controller goes on losing time while we verify, and while the message flies.
+            left = link.now()
+            began = max(left + delay - (clock.time(left + delay) - start), 1e-6)
+            if left > deadline:
+                return None
+            leaving.append((left, began))
+            return 0 if on_arrival else round(began * 1e9)
 
-    def _send(
-        self, arm: Arm, reference: Trajectory, deadline: float, now: float, skew: float
-    ) -> bool:
-        elapsed, time = self.elapsed(now), self.time(now)
-        times = reference.times
-        start = float(times[max(int(times.searchsorted(time - PAST, side="right")) - 1, 0)])
-        window = excerpt(
-            reference, start, reference.duration + _LONG_HOLD * self.never_expires, -start
-        )
+        receipt = None
+        if channel is Channel.GOAL:
+            receipt = link.send_goal(arm, window, stamp)
+        else:
+            link.controller.publish(arm, window, stamp)
+        for left, began in leaving:
+            self._preparation = left - cut_at
+            expires = began + reference.duration - start
+            self._note(
+                Sent(reference, start, None if on_arrival else began, left, expires, receipt)
+            )
+        return bool(leaving)
 
-        def stamp(leaving: float) -> int:
-            # A slowed controller goes on losing time while we plan and verify.
-            behind = self.pace.behind(max(self.elapsed(leaving + skew), elapsed))
-            return round((self._origin + behind) * 1e9) + round(start * 1e9)
+    def _note(self, message: Sent) -> None:
+        self.sent.append(message)
+        self._clock.note_sent(message)
 
-        if not self._controller.send(arm, window, stamp, deadline - skew):
-            return False
-        self.pace.sent(elapsed)
-        self._sent_at = now
-        return True
+
+def standstill(position: Array, duration: float = 0.0) -> Trajectory:
+    times = [0.0, duration] if duration else [0.0]
+    rest = np.zeros((len(times), position.size))
+    return Trajectory(times, rest + position, rest, rest)
+
+
+def _without_sliver(reference: Trajectory, time: float) -> float:
+    """Where to cut the reference for a window that is to begin at about `time`."""
+    times = reference.times
+    time = round(max(time, times[0]), 9)
+    after = int(times.searchsorted(time))
+    return float(times[after] if after < len(times) and times[after] < time + _SLIVER else time)

@@ -104,14 +104,22 @@ class ArmNode(ConfiguredNode):
             "controller", "joint_trajectory_controller", "The trajectory controller's name."
         )
         topic = f"{controller.rstrip('/') or 'joint_trajectory_controller'}/joint_trajectory"
+        self._resolve("controller", controller, topic)
+        return topic
+
+    def name_parameter(self, name: str, if_empty: str, description: str) -> str:
+        """Declares a parameter that holds a ROS name, and returns that name in full."""
+        value = self.text_parameter(name, "", description)
+        return self._resolve(name, value, value or if_empty)
+
+    def _resolve(self, parameter: str, value: str, name: str) -> str:
         try:
-            validate_topic_name(topic)
-            self.resolve_topic_name(topic)
+            validate_topic_name(name)
+            return str(self.resolve_topic_name(name))
         except (InvalidTopicNameException, RuntimeError) as error:
             raise InputError(
-                f"The parameter 'controller' must be a ROS name, not {controller!r}."
+                f"The parameter '{parameter}' must be a ROS name, not {value!r}."
             ) from error
-        return topic
 
     def seconds(self) -> float:
         """The time that the arm moves by. With `sim_clock`, that is not `get_clock()`'s."""

@@ -45,6 +45,14 @@ class ConfiguredNode(Node):
     ) -> str:
         return str(self._declare(name, default, description, lambda v: as_text(name, v), on_change))
 
+    def choice_parameter(self, name: str, description: str, *choices: str) -> str:
+        """One of some words. The first is the default."""
+        listed = ", ".join(choices)
+        value = self.text_parameter(name, choices[0], f"{description}: {listed}.")
+        if value not in choices:
+            raise InputError(f"The parameter '{name}' must be one of {listed}, not {value!r}.")
+        return value
+
     def flag_parameter(
         self,
         name: str,

@@ -11,12 +11,12 @@ import threading
 import time
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import TimeReference
 
 from robokin_ros.ros.conversions import nanoseconds_of
+from robokin_ros.ros.polling import PolledTopic
 
 CLOCK_TOPIC = "robokin/sim/clock"  # a TimeReference: the wall's time, and the simulator's
 CLOCK_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -31,18 +31,11 @@ def state_mark(clock: int, controller: int) -> str:
     return f"sim_clock={clock} controller={controller}"
 
 
-class _NeverExecuted(ReentrantCallbackGroup):
-    def can_execute(self, entity: Any) -> bool:
-        return False
-
-
 class SimClock:
     """Reads the clock when asked, so that it wakes nobody and also moves during a long callback."""
 
     def __init__(self, node: Node) -> None:
-        self._subscription = node.create_subscription(
-            TimeReference, CLOCK_TOPIC, lambda _: None, CLOCK_QOS, callback_group=_NeverExecuted()
-        )
+        self._topic = PolledTopic(node, TimeReference, CLOCK_TOPIC)
         self._lock = threading.Lock()  # the planner's thread asks too
         self._wall, self._time = time.time_ns(), 0
         self.is_heard = False
@@ -50,8 +43,8 @@ class SimClock:
 
     def now(self) -> int:
         """It stands with a paused or starved simulator, and runs on without a dead one."""
-        with self._lock, self._subscription.handle:
-            if taken := self._subscription.handle.take_message(TimeReference, False):
+        with self._lock:
+            if taken := self._topic.take():
                 self._wall = nanoseconds_of(taken[0].header.stamp)
                 self._time, self.is_heard = nanoseconds_of(taken[0].time_ref), True
             silence = time.time_ns() - self._wall

@@ -16,7 +16,6 @@ from rclpy.task import Future
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.errors import InputError
 from robokin_ros.ros.conversions import flat, header_message, nanoseconds_of
 from robokin_ros.ros.node import ArmNode
 from robokin_ros.sim.command import SECOND, Command, Point
@@ -55,10 +54,10 @@ class ControllerPorts:
         self.network, self._is_open = Network(), False
         self._accepted: dict[int, _Accepted] = {}  # by the id() of the goal's message
         self._feedback_slot = 0
-        self._interfaces = self._choice(
+        self._interfaces = node.choice_parameter(
             "controller_interfaces", "What the controller offers", "all", "topic", "action_only"
         )
-        self._state_kind = self._choice(
+        self._state_kind = node.choice_parameter(
             "controller_state", "What its state holds", "full", "no_time", "none"
         )
         self._active = node.flag_parameter(
@@ -105,13 +104,6 @@ class ControllerPorts:
                 self._publish_feedback(handle)
             elif ending is not Ending.CANCELED or handle.is_cancel_requested:
                 accepted.ended.set_result(ending)
-
-    def _choice(self, name: str, description: str, *choices: str) -> str:
-        listed = ", ".join(choices)
-        value = self._node.text_parameter(name, choices[0], f"{description}: {listed}.")
-        if value not in choices:
-            raise InputError(f"The parameter '{name}' must be one of {listed}, not {value!r}.")
-        return value
 
     def _set_active(self, active: bool) -> None:
         self._active = active

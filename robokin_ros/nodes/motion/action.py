@@ -24,16 +24,16 @@ class _Running:
 
 
 class MoveAction:
-    """Decides nothing: the mover takes each goal, and `report` brings the news of it.
+    """Decides nothing: the executor takes each goal, and `report` brings the news of it.
 
     Every goal is accepted, because a rejection cannot carry a reason. A goal waits as a
     coroutine, so a single-threaded executor goes on with everything else meanwhile.
     """
 
-    def __init__(self, node: Node, mover: Executor, tf: TfListener) -> None:
+    def __init__(self, node: Node, execution: Executor, tf: TfListener) -> None:
         from robokin_msgs.action import Move
 
-        self._node, self._mover, self._tf, self._type = node, mover, tf, Move
+        self._node, self._execution, self._tf, self._type = node, execution, tf, Move
         self._running: dict[int, _Running] = {}
         self._server = ActionServer(
             node, Move, "robokin/move", self._execute, cancel_callback=self._cancel
@@ -54,7 +54,7 @@ class MoveAction:
             running.ending.set_result(report)
 
     def send_feedback(self) -> None:
-        progress = self._mover.progress()
+        progress = self._execution.progress()
         if progress is not None and progress.goal_id in self._running:
             self._running[progress.goal_id].handle.publish_feedback(
                 self._type.Feedback(
@@ -65,12 +65,12 @@ class MoveAction:
     def _cancel(self, handle: Any) -> CancelResponse:
         for goal_id, running in list(self._running.items()):
             if running.handle is handle:
-                self._mover.cancel(goal_id)
+                self._execution.cancel(goal_id)
         return CancelResponse.ACCEPT
 
     async def _execute(self, handle: Any) -> Any:
         goal_id, running = (
-            self._mover.next_goal_id,
+            self._execution.next_goal_id,
             _Running(handle, Future(executor=self._node.executor)),
         )
         if handle.is_cancel_requested:
@@ -79,7 +79,7 @@ class MoveAction:
             )
         else:
             self._running[goal_id] = running
-            self._mover.take_goal(CommandGoal(handle.request, self._tf.frames()))
+            self._execution.take_goal(CommandGoal(handle.request, self._tf.frames()))
             last = await running.ending
             del self._running[goal_id]
         if last.code == Code.ARRIVED:

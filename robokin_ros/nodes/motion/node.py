@@ -9,17 +9,16 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
 
-from robokin_ros import Arm, Scene, Trajectory, plan, verify
+from robokin_ros import Arm, Scene, plan
 from robokin_ros.core.errors import InputError, RobokinError
 from robokin_ros.core.kinematics.solver import task_number
+from robokin_ros.execution.controller import Transport
 from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.goals import JointGoal, PoseGoal
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, Settings
 from robokin_ros.execution.requests import resolve
-from robokin_ros.execution.timeline import Stamp
 from robokin_ros.nodes.motion.action import MoveAction
 from robokin_ros.nodes.motion.limit_table import limit_rows
 from robokin_ros.nodes.motion.obstacles import Obstacles
@@ -27,9 +26,9 @@ from robokin_ros.nodes.motion.servo_topics import ServoTopics
 from robokin_ros.nodes.motion.status import StatusPublisher
 from robokin_ros.ros.background import Background
 from robokin_ros.ros.commands import CommandGoal
+from robokin_ros.ros.controller import GatedController
 from robokin_ros.ros.conversions import (
     nanoseconds_of,
-    time_message,
     trajectory_message,
     xyz_of,
     xyzw_of,
@@ -37,7 +36,7 @@ from robokin_ros.ros.conversions import (
 from robokin_ros.ros.frames import TfListener
 from robokin_ros.ros.joint_states import MeasuringNode
 from robokin_ros.ros.markers import MarkerPublisher, goal_markers, path_markers
-from robokin_ros.ros.node import ArmNode, run_node
+from robokin_ros.ros.node import run_node
 from robokin_ros.ros.payload import SharedPayload
 
 _TICK = 0.01  # s
@@ -51,36 +50,10 @@ _SETTINGS = {
     "rest_velocity": ("The speed under which a joint is at rest (rad/s or m/s).", 1e-6, 1.0),
     "arrival_timeout": ("How long an arm may fail to get nearer its goal (s).", 0.1, 3600.0),
     "following_tolerance": ("How far off its command a moving joint may be (rad or m).", 1e-3, 10),
-    "lead_time": ("How far ahead a motion is changed, for the message to arrive (s).", 0.03, 1.0),
-    "servo_rate": ("Servo steps in a second, from the next spell of servo on.", 10.0, 500.0),
+    "lead_time": ("The least time by which a change of motion lies ahead (s).", 0.03, 1.0),
+    "servo_rate": ("Servo steps in a second, from the next run of servo on.", 10.0, 500.0),
     "servo_timeout": ("How long a servo command holds (s).", 0.02, 5.0),
 }
-
-
-class GatedController:
-    """The controller's topic. Nothing reaches it but through `send`, and so through the gate.
-
-    Its check for collisions is made once for each new part of the timeline, when that is planned,
-    and again for what lies ahead when the scene changes. A stop is never held up by it.
-    """
-
-    def __init__(self, node: ArmNode) -> None:
-        self._node = node
-        self._publisher = node.create_publisher(JointTrajectory, node.controller_topic(), 1)
-        self.topic: str = self._publisher.topic_name
-
-    def is_listening(self) -> bool:
-        return bool(self._publisher.get_subscription_count())
-
-    def send(self, arm: Arm, window: Trajectory, stamp: Stamp, deadline: float) -> bool:
-        verify(arm, window)
-        message = trajectory_message(arm.joint_names, window)
-        now = self._node.seconds()
-        message.header.stamp = time_message(stamp(now))
-        if now > deadline:
-            return False
-        self._publisher.publish(message)
-        return True
 
 
 class MotionNode(MeasuringNode):
@@ -93,18 +66,20 @@ class MotionNode(MeasuringNode):
             change = partial(setattr, self._settings, name)
             default = getattr(Settings, name)
             change(self.number_parameter(name, default, *description_and_range, on_change=change))
+        self._declare_transport()
         self._payload = SharedPayload(self)
-        self._status = StatusPublisher(self)
+        self._controller = GatedController(self)
         self._tf, self._markers = TfListener(self), MarkerPublisher(self)
-        planner = Background(self, lambda: self._mover.advance_request())
-        self._mover: Executor = Executor(
-            self, GatedController(self), self._settings, planner.submit
-        )
+        planner = Background(self, lambda: self._execution.advance_request())
+        self._execution: Executor = Executor(self, self._controller, self._settings, planner.submit)
+        self._status = StatusPublisher(self, self._execution.link, self._controller.blending)
         self._obstacles = Obstacles(
-            self, self._tf, self._markers, self._status.details, self._mover.tick
+            self, self._tf, self._markers, self._status.details, self._execution.tick
         )
-        self._action = MoveAction(self, self._mover, self._tf)
-        self._servo = ServoTopics(self, self._tf, self._mover.take_servo, self._mover.refuse_servo)
+        self._action = MoveAction(self, self._execution, self._tf)
+        self._servo = ServoTopics(
+            self, self._tf, self._execution.take_servo, self._execution.refuse_servo
+        )
         description = (
             "What goal_pose and servo control: pose, axis or position. Empty: the default."
         )
@@ -119,26 +94,34 @@ class MotionNode(MeasuringNode):
         self.create_steady_timer(_FEEDBACK_PERIOD, self._action.send_feedback)
         self._is_ending = False
 
+    def _declare_transport(self) -> None:
+        transports = {"auto": None} | {transport.value: transport for transport in Transport}
+        chosen = self.choice_parameter("transport", "How motions reach the controller", *transports)
+        self._settings.transport = transports[chosen]
+        description = "The most points in one goal, for rest_to_rest. Zero: any number."
+        most = self.number_parameter("max_points", Settings.max_points, description, 0, 1e9)
+        self._settings.max_points = int(most)
+
     def on_model(self, arm: Arm) -> None:
         self._obstacles.load(arm)
         super().on_model(arm)
         self._payload.load()
 
     def is_at_rest(self) -> bool:
-        return self._mover.is_at_rest
+        return self._execution.is_at_rest
 
     def wind_down(self) -> bool:
         if not self._is_ending:
             self._is_ending = True
-            self._mover.shut_down()
-        return not (self._mover.is_sending or self._action.is_busy)
+            self._execution.shut_down()
+        return not (self._execution.is_sending or self._action.is_busy)
 
     def require_payload(self) -> None:
         self._payload.require_introduced()
         self._payload.require_loaded()
 
     def scene(self) -> Scene | None:
-        if not self._mover.is_driving:
+        if not self._execution.is_driving:
             self._obstacles.follow_gripper()
         return self._obstacles.scene
 
@@ -146,14 +129,14 @@ class MotionNode(MeasuringNode):
         self._status.publish(report)
         self._action.report(report)
         for layer, draw in (("goal", goal_markers), ("path", path_markers)):
-            if report.code == Code.MOVING and (move := self._mover.started):
+            if report.code == Code.MOVING and (move := self._execution.started):
                 self._markers.show(layer, partial(draw, move.arm, move.trajectory))
             elif report.code in (Code.STOPPING, Code.SERVOING, Code.SERVO_LIMITED):
                 self._markers.hide(layer)
 
     def _tick(self) -> None:
         self._servo.hand_on()
-        self._mover.tick()
+        self._execution.tick()
 
     def _set_task(self, task: str) -> None:
         task_number(task or "pose")
@@ -163,15 +146,15 @@ class MotionNode(MeasuringNode):
         xyz, xyzw = xyz_of(goal.pose.position), xyzw_of(goal.pose.orientation)
         frame, stamp = goal.header.frame_id, nanoseconds_of(goal.header.stamp)
         task = self._servo.task or "pose"
-        self._mover.take_goal(PoseGoal(xyz, xyzw, frame, task, stamp, self._tf.frames()))
+        self._execution.take_goal(PoseGoal(xyz, xyzw, frame, task, stamp, self._tf.frames()))
 
     def _on_joints(self, goal: JointState) -> None:
-        self._mover.take_goal(JointGoal(goal.name, goal.position))
+        self._execution.take_goal(JointGoal(goal.name, goal.position))
 
     def _on_stop(self, _: Any, reply: Any) -> Any:
         self._servo.forget()
         try:
-            braking = self._mover.stop(Code.STOPPED, "A stop was asked for")
+            braking = self._execution.stop(Code.STOPPED, "A stop was asked for")
         except Exception as error:
             refusal: RobokinError = self.explain(error)
             reply.success, reply.message = False, f"{refusal.code}: {refusal}"

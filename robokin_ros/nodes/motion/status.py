@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from robokin_ros.execution.link import Link
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, State
+from robokin_ros.ros.controller.blending import BlendingSwitch
 from robokin_ros.ros.conversions import LATCHED
 from robokin_ros.ros.node import ArmNode
 
@@ -16,15 +18,16 @@ _NORMAL = (
 )
 _FAULTS = (
     *(Code.STALE_JOINT_STATE, Code.FOLLOWING_ERROR, Code.CONTROLLER_IGNORES, Code.NOT_ARRIVED),
-    *(Code.MESSAGE_LOST, Code.CLOCK_RESET, Code.INTERNAL_ERROR),
+    *(Code.MESSAGE_LOST, Code.CLOCK_RESET, Code.INTERNAL_ERROR, Code.STOP_FAILED),
+    *(Code.CONTROLLER_REJECTED, Code.CONTROLLER_ABORTED),
 )
 
 
 class StatusPublisher:
-    def __init__(self, node: ArmNode) -> None:
+    def __init__(self, node: ArmNode, link: Link, blending: BlendingSwitch) -> None:
         from robokin_msgs.msg import Status
 
-        self._node = node
+        self._node, self._link, self._blending = node, link, blending
         self._latest = Report(State.WAITING, Code.STARTING, "The node is starting.")
         self._status = node.create_publisher(Status, "robokin/status", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -36,13 +39,23 @@ class StatusPublisher:
         stamp = self._node.get_clock().now().to_msg()
         self._status.publish(
             self._status.msg_type(
-                stamp=stamp, state=int(report.state), notes=list(report.notes), **report.outcome()
+                stamp=stamp,
+                state=int(report.state),
+                notes=list(report.notes),
+                transport=self._transport,
+                lead=float(self._link.lead),
+                **report.outcome(),
             )
         )
-        if (report.code, report.goal_id) != (before.code, before.goal_id):
+        is_news = report.code == Code.NO_CONTROLLER and report.message != before.message
+        if is_news or (report.code, report.goal_id) != (before.code, before.goal_id):
             self._log(report)
         if _level(report) != _level(before) or report.code in _FAULTS:
             self._diagnose()
+
+    @property
+    def _transport(self) -> str:
+        return self._link.transport.value if self._link.transport else ""
 
     def _log(self, report: Report) -> None:
         logger = self._node.get_logger()
@@ -62,6 +75,12 @@ class StatusPublisher:
     def _diagnose(self) -> None:
         node, report = self._node, self._latest
         values = {"code": report.code, "state": report.state.name, "goal": str(report.goal_id)}
+        values |= {
+            "transport": self._transport,
+            "delay": f"{self._link.delay.typical:.4f}",
+            "lead": f"{self._link.lead:.4f}",
+            "blending": self._blending.note,
+        }
         status = DiagnosticStatus(
             level=_level(report),
             name=f"{node.get_fully_qualified_name().lstrip('/')}: motion",

@@ -93,7 +93,7 @@ def test_readiness_is_reported_once_for_each_change():
         assert (refusal.state, refusal.code) == (State.WAITING, code)
     assert not rig.sent
     rig.publishing = True
-    assert [report.state for report in rig.run(1)] == [State.IDLE]
+    assert [report.state for report in rig.run(1)] == [State.WAITING, State.IDLE]
 
 
 def test_a_pause_of_the_node_itself_is_no_fault():
@@ -101,7 +101,7 @@ def test_a_pause_of_the_node_itself_is_no_fault():
     rig.goal(JointGoal([], GOAL))
     rig.run(0.01)
     rig.now += 5
-    rig.mover.tick()
+    rig.executor.tick()
     assert rig.ending().code == "ARRIVED"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from robokin_ros.core.motion.servo import JointVelocities
-from robokin_ros.execution.clock_offset import Skew
+from robokin_ros.execution.clock_offset import ClockOffset
 from robokin_ros.execution.goals import JointGoal
 from support.rig import START, Rig
 
@@ -88,15 +88,15 @@ def test_a_backlog_of_joint_states_does_not_start_a_move_again():
 def test_after_a_fault_a_hiccup_in_the_servo_stream_does_not_restart_the_arm():
     rig, jog = Rig(), JointVelocities([0.3, 0, 0, 0, 0, 0])
     rig.disturb = lambda position: np.minimum(position, START + 0.05)
-    codes = [report.code for report in rig.run(2.0, lambda: rig.mover.take_servo(jog))]
+    codes = [report.code for report in rig.servo(jog, 2.0)]
     assert "FOLLOWING_ERROR" in codes
     rig.run(0.3)
-    codes = [report.code for report in rig.run(0.2, lambda: rig.mover.take_servo(jog))]
+    codes = [report.code for report in rig.servo(jog, 0.2)]
     assert "SERVOING" not in codes
 
 
 def test_a_late_state_after_an_outage_does_not_pass_for_another_clock():
-    skew = Skew()
+    skew = ClockOffset()
     for time in np.arange(100.0, 101.0, 0.01):
         skew.observe(time + 7.0, time)
     skew.observe(120.0 + 7.0, 120.4)
