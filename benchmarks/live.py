@@ -23,14 +23,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from support.ros import LATCHED, Ros  # isort: skip (it builds robokin_msgs)
 
 from geometry_msgs.msg import PoseStamped, TwistStamped
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from trajectory_msgs.msg import JointTrajectory
 
 from robokin_msgs.msg import Status
 from robokin_msgs.srv import InverseKinematics
 from robokin_ros.ros.conversions import pose_message
-from support.cell import ARM, COMMANDS, PATIENT, START
+from support.cell import ARM, START
 from support.robots import OWN_URDF
 
 MODULES = ("sim.node", "nodes.motion", "nodes.kinematics", "nodes.dynamics")
@@ -75,10 +73,14 @@ class Bench:
         self.ros.wait_for(lambda: self.statuses[-1].state == Status.IDLE, "an idle arm")
 
     def latency(self, label: str, goals: int, moving: bool) -> None:
-        """From publishing a goal pose to receiving its trajectory: two trips through DDS."""
+        """From publishing a goal pose to the echo of its trajectory: three trips through DDS."""
         ros, random, heard = self.ros, np.random.default_rng(1), queue.SimpleQueue()
         listener = ros.node.create_subscription(
-            JointTrajectory, COMMANDS, lambda _: heard.put(time.perf_counter()), 100, raw=True
+            JointTrajectory,
+            "robokin/sim/command",
+            lambda _: heard.put(time.perf_counter()),
+            100,
+            raw=True,
         )
         time.sleep(1.0)  # for the motion node to find the listener
         delays, span, first = [], 0.5 if moving else 0.02, len(self.statuses)
@@ -123,9 +125,6 @@ class Bench:
 
     def servo(self, seconds: float) -> None:
         """The tool circles, on commands at 100 Hz."""
-        # Only memory is measured here, so a busy moment need not end the run.
-        patient = [Parameter(name, value=v).to_parameter_msg() for name, v in PATIENT.items()]
-        self.ros.call(SetParameters, "robokin_motion/set_parameters", parameters=patient)
         twists = self.ros.publisher(TwistStamped, "robokin/servo/twist")
         done, first = threading.Event(), len(self.statuses)
 

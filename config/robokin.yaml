@@ -19,8 +19,14 @@
     # The age at which a joint's state is stale (s).
     joint_state_timeout: 0.5
 
-    # Trajectories go to <controller>/joint_trajectory.
+    # The name of the trajectory controller.
     controller: joint_trajectory_controller
+    # How motions reach it: action, topic or rest_to_rest. auto takes the best that it offers.
+    transport: auto
+    # Its action. Empty: <controller>/follow_joint_trajectory.
+    controller_action: ""
+    # The most points in one goal, for rest_to_rest. Zero: any number.
+    max_points: 200
     # The fraction of the arm's limits at which it moves, up to 1. Start low on real hardware.
     speed_scale: 0.25
     # How near its goal each joint must end (rad or m).
@@ -31,7 +37,7 @@
     arrival_timeout: 2.0
     # How far off its command a moving joint may be (rad or m).
     following_tolerance: 0.05
-    # How far ahead a motion is changed (s). Raise it for a slow network or a loaded computer.
+    # The least time by which a change of motion lies ahead (s). A slow link gets more by itself.
     lead_time: 0.05
     # Servo steps a second, and how long a servo command holds (s).
     servo_rate: 100.0

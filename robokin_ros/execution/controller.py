@@ -102,5 +102,8 @@ class Controller(Protocol):
 
     def send_goal(self, arm: Arm, window: Trajectory, stamp: Stamp) -> Receipt | None: ...
 
+    def withdraw(self) -> None:
+        """Keep the latest goal from being delivered, unless it has been already."""
+
     def cancel(self) -> None:
         """Cancel our running goal, or else whichever goal is running."""

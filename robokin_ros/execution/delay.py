@@ -6,8 +6,9 @@ from collections import deque
 from statistics import median
 
 _MEMORY = 10.0  # s for which one slow message keeps the lead long
-_ALWAYS_KEPT = 3  # the latest samples outlast that, as a long move sends nothing
+_LONGEST_REMEMBERED = 0.2  # s: one hiccup must not put every stop off for long
 _TYPICAL_OF = 5
+_OLD = 300.0  # s: where nothing measures it again, one late message must not count for ever
 _FRESH = 1.0  # s for which a sample is good enough to start a motion on
 
 
@@ -28,10 +29,16 @@ class Delay:
         while not 0.0 <= now - self._peaks[0][0] <= self._memory:
             self._peaks.popleft()
 
+    def forget_if_old(self, now: float) -> None:
+        if self._latest and now > self._latest[-1][0] + _OLD:
+            self._latest.clear()
+            self._peaks.clear()
+
     @property
     def worst(self) -> float:
-        kept = [*list(self._latest)[-_ALWAYS_KEPT:], *list(self._peaks)[:1]]
-        return max((delay for _, delay in kept), default=0.0)
+        if not self._latest:
+            return 0.0
+        return max(self._latest[-1][1], self.typical, min(self._peaks[0][1], _LONGEST_REMEMBERED))
 
     @property
     def typical(self) -> float:

@@ -13,14 +13,17 @@ from robokin_ros.execution.monitor import IGNORED, Monitor
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
 from robokin_ros.execution.speed_scaling import CONVINCING, MEMORY, Samples, ScalingFit
+from robokin_ros.execution.stopwatch import Stopwatch
 from robokin_ros.execution.timeline import PAST, Channel, Sent, Timeline
 
 _FIT_PERIOD = 0.04  # s
 _SUSPECT_MISFIT = 2e-5  # rad
+_SUSPECT_GAP = 0.4  # of a real gap in the joint states, if we sent a message during it
 _LIKELY = 3  # older references to try; after a gap in the joint states all are
 # The arm has started once it has gone a tenth of this far, or of the whole move (rad or m).
 _VISIBLE = 0.01
 _INVISIBLE = 1e-5
+_LEFT_BEHIND = 1e-4  # rad or m by which the command has gone, with the arm still at its start
 # How long (s) a start may be overdue before it is sent again. A second start makes the arm jump
 # back if the first was only late, so this is longer than any delay that we allow for.
 _START_PATIENCE = 1.1
@@ -35,6 +38,7 @@ class JointStateMonitor(Monitor):
         self._fit = ScalingFit()
         self._heard_at = self._sent_at = 0.0  # on our clock
         self._gap_ended: float | None = None  # on our clock
+        self._silence = Stopwatch()
         self._change_unseen = False
 
     def begin(self, timeline: Timeline, robot: MeasuredArm) -> None:
@@ -42,7 +46,7 @@ class JointStateMonitor(Monitor):
         self._first_measured = robot.positions(self._link.seconds())
         self._has_moved = bool(timeline.reference.velocities[0].any())
         self._fitted_at: float | None = None
-        self._starts = 0
+        self._starts, self._was_left_behind = 0, False
         self._start()
 
     def _start(self) -> None:
@@ -71,18 +75,25 @@ class JointStateMonitor(Monitor):
         return any(r and r.answer.done() and r.rejection is None for r in receipts)
 
     def take(self, robot: MeasuredArm, time: float | None, states: list[ControllerState]) -> None:
-        clock, heard_before, timeline = self._link.joint_clock, self._heard_at, self._timeline
-        self._heard_at = clock.received
-        if time is None or timeline is None:
+        clock, timeline = self._link.joint_clock, self._timeline
+        if time is None:
+            self._silence.run(self._link.seconds())
+            return
+        silence, heard_before, self._heard_at = (
+            self._silence.elapsed,
+            self._heard_at,
+            clock.received,
+        )
+        self._silence.reset()
+        self._silence.run(self._link.seconds())
+        if timeline is None:
             return
         sent_blind = self._sent_at > heard_before + 0.5 * clock.patience
-        if sent_blind or clock.received > heard_before + clock.patience:
+        if silence > clock.patience * (_SUSPECT_GAP if sent_blind else 1.0):
             self._gap_ended = clock.received
             self._change_unseen = self._sent_at + self._link.lead + clock.patience > heard_before
-        measured, command = (
-            robot.positions(clock.received),
-            timeline.reference.sample(self.time(time))[0],
-        )
+        measured = robot.joints.positions_at_stamp(robot.arm.joint_names)
+        command = timeline.reference.sample(self.time(time))[0]
         if not self._has_moved:
             self._look_for_start(robot, measured, command, time)
         if time - self._origin >= PAST + DELIVERY:
@@ -174,13 +185,12 @@ class JointStateMonitor(Monitor):
         """An arm that leaps to its command has had a late message, which measures the delay."""
         assert self._timeline
         moved = np.abs(robot.difference(measured, self._first_measured)).max()
-        shown, distance = self._shown()
-        self._has_moved = bool(moved > 0.1 * max(distance, _INVISIBLE))
+        self._has_moved = bool(moved > 0.1 * max(self._shown()[1], _INVISIBLE))
         due = np.abs(command - self._timeline.reference.positions[0]).max()
-        is_late = self.time(time) > shown + self._link.joint_clock.period
-        if self._has_moved and is_late and moved > 0.5 * due and not self._is_after_a_gap:
+        if self._was_left_behind and moved > 0.5 * due and not self._is_after_a_gap:
             self._link.delay.add(time, time - self._origin)
             self._fit.forget_samples()
+        self._was_left_behind = bool(due > _LEFT_BEHIND and moved < 0.1 * due)
 
     def _shown(self) -> tuple[float, float]:
         """When the reference has visibly left its start, and by how much."""

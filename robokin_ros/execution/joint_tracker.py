@@ -119,6 +119,18 @@ class JointTracker:
             raise Refusal(Code.STALE_JOINT_STATE, self._absence(stale, when))
         return np.array([self._history[name][-1].position for name in names])
 
+    def positions_at_stamp(self, names: Sequence[str]) -> Array:
+        """The positions of seen joints at their common `stamp`, which some may have gone past."""
+        stamp, positions = self.stamp(names), []
+        for name in names:
+            history = self._history[name]
+            position = history[-1].position
+            if history[-1].stamp > stamp:
+                stamps = [float(sample.stamp - stamp) for sample in history]
+                position += float(np.interp(0.0, stamps, self._offsets(name, history)))
+            positions.append(position)
+        return np.array(positions)
+
     def stamp(self, names: Sequence[str]) -> int:
         """The oldest of the latest stamps of these joints, which must have been seen (ns)."""
         return min(self._history[name][-1].stamp for name in names)

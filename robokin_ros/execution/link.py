@@ -68,6 +68,7 @@ class Link:
         is_sure = offer.is_settled or all((offer.action, offer.topic, offer.state))
         self.transport = wanted if is_sure and self._is_offered(wanted) else None
         self.has_state = offer.state
+        self.delay.forget_if_old(self.now())
 
     def observe(self, robot: MeasuredArm, now: float) -> tuple[float | None, list[ControllerState]]:
         """Gives the sender's time of a joint state that is new, and the controller's new states."""
@@ -106,6 +107,11 @@ class Link:
     @property
     def hears_state(self) -> bool:
         return self.state is not None and self._state_clock.is_heard(self.seconds())
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether so little has come from the controller's side that the link may be cut."""
+        return not (self.hears_state or self.joint_clock.is_heard(self.seconds()))
 
     @property
     def reports_time(self) -> bool:

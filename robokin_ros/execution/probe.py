@@ -7,9 +7,8 @@ from robokin_ros.execution.link import Link
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.monitor import IGNORED, Monitor
 from robokin_ros.execution.refusals import Code, Refusal
-from robokin_ros.execution.state_monitor import ANSWER_PATIENCE
 from robokin_ros.execution.streamer import check_receipt
-from robokin_ros.execution.timeline import Channel, Timeline, standstill
+from robokin_ros.execution.timeline import ANSWER_PATIENCE, Channel, Timeline, standstill
 
 _PERIOD = 0.05  # s between holds on the topic, which may lose them
 _ABANDONED = 0.5  # s in which nobody has asked for it

@@ -13,10 +13,9 @@ from robokin_ros.execution.link import Link
 from robokin_ros.execution.monitor import IGNORED
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.state_monitor import ANSWER_PATIENCE
 from robokin_ros.execution.stopwatch import Stopwatch
 from robokin_ros.execution.streamer import Streamer, check_receipt
-from robokin_ros.execution.timeline import SplicePoint, standstill
+from robokin_ros.execution.timeline import ANSWER_PATIENCE, SplicePoint, standstill
 
 _BETWEEN_CANCELS = 0.25  # s
 _LOOK_AHEAD = np.linspace(0.0, 0.5, 26)  # s beyond where the arm was last found

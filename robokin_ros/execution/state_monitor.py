@@ -19,9 +19,8 @@ from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
 from robokin_ros.execution.speed_scaling import STANDSTILL
 from robokin_ros.execution.stopwatch import Stopwatch
-from robokin_ros.execution.timeline import PAST, Sent, Timeline
+from robokin_ros.execution.timeline import ANSWER_PATIENCE, PAST, Sent, Timeline
 
-ANSWER_PATIENCE = 3.0  # s for which a message may be under way
 _LEAP = 0.001  # s: when time_from_start is further than this from its course, a message has come
 _NO_PROGRESS = 1e-6  # s
 _SLOPES = 3  # whose median is taken, as the controller's period is not quite that of its stamps

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from robokin_ros import LimitError, Trajectory
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.state_monitor import ANSWER_PATIENCE
 from robokin_ros.execution.stopwatch import Stopwatch
 from robokin_ros.execution.timeline import Channel, Sent
 
@@ -212,8 +211,4 @@ class Braking:
 
     @property
     def _awaits_answer(self) -> bool:
-        message = self._message
-        if message is None or message.receipt is None or message.receipt.answer.done():
-            return False
-        has_arrived = self._streamer.monitor.has_arrived(message.reference)
-        return not has_arrived and self._link.now() < message.left + ANSWER_PATIENCE
+        return self._streamer.timeline is not None and self._streamer.timeline.awaits_answer

@@ -24,6 +24,7 @@ from robokin_ros.execution.link import DELIVERY, Link
 # A window begins this long (s) before it is sent. So its stamp is never in the future, and a
 # controller that takes a past stamp for "start now" replays next to nothing.
 PAST = 0.005
+ANSWER_PATIENCE = 3.0  # s for which a message may be under way
 _SLIVER = 2e-4  # s: in a shorter segment, rounding spoils the acceleration
 _HISTORY = 3.0  # s of the reference that are kept, for the monitors to compare with
 _KEPT = 64  # messages: those that may be under way, and as many that may have been lost
@@ -93,6 +94,7 @@ class Timeline:
         self.arm, self.reference = arm, reference
         self.sent: deque[Sent] = deque(maxlen=_KEPT)
         self._repeat_until: float | None = None
+        self._withdrawn: Receipt | None = None
         self._preparation = 0.0  # s from cutting the last window until it left
 
     @property
@@ -102,9 +104,23 @@ class Timeline:
 
     @property
     def is_repeating(self) -> bool:
-        if self._repeat_until is None or self._clock.has_arrived(self.reference):
+        if self._repeat_until is None or self._is_acknowledged:
             return False
         return self._link.now() < self._repeat_until
+
+    @property
+    def awaits_answer(self) -> bool:
+        """Whether the latest goal is on its way, and will be delivered however late."""
+        latest = self.sent[-1]
+        if latest.receipt is None or latest.receipt is self._withdrawn or self._is_acknowledged:
+            return False
+        return self._link.now() < latest.left + ANSWER_PATIENCE
+
+    @property
+    def _is_acknowledged(self) -> bool:
+        latest = self.sent[-1]
+        is_answered = latest.receipt is not None and latest.receipt.answer.done()
+        return is_answered or self._clock.has_arrived(latest.reference)
 
     def splice_point(self, lead: float) -> SplicePoint:
         return SplicePoint(self.reference, clear_of_points(self.reference, self.time + lead))
@@ -114,7 +130,7 @@ class Timeline:
     ) -> bool:
         """Go on from `at` with `tail`. False, with nothing sent, if it is too late for that.
 
-        The topic may lose a message, so there `repeat` sends it again until it is too late.
+        Until then, `repeat` makes up for a message that may have been lost.
         """
         now, time = self._link.now(), self.time
         keep_from = min(max(time - _HISTORY, self.reference.times[0]), at)
@@ -122,7 +138,7 @@ class Timeline:
         deadline = now + at - time - self._link.least_lead
         if not self._send(arm, reference, channel, deadline):
             return False
-        self._repeat_until = deadline if repeated and channel is Channel.TOPIC else None
+        self._repeat_until = deadline if repeated else None
         self.arm, self.reference = arm, reference
         return True
 
@@ -135,18 +151,36 @@ class Timeline:
     def send(self, channel: Channel, repeated: bool = True) -> None:
         """Send the reference as it is."""
         self._send(self.arm, self.reference, channel, np.inf)
-        repeated &= channel is Channel.TOPIC
         self._repeat_until = self._link.now() + self._link.lead - DELIVERY if repeated else None
 
     def repeat(self) -> None:
-        if self.is_repeating and self._link.now() > self.sent[-1].left + 0.5 * DELIVERY:
-            self._send(self.arm, self.reference, Channel.TOPIC, np.inf)
+        """Send the latest change again on the topic, while it may be lost and can still be in time.
+
+        DDS repeats a goal by itself, but late, and a late change makes the arm jump. So a goal
+        whose answer is overdue goes on the topic too, and is withdrawn if the link has gone silent.
+        """
+        link, latest = self._link, self.sent[-1]
+        pause = link.delay.typical + DELIVERY if latest.receipt else 0.5 * DELIVERY
+        if self.is_repeating:
+            if link.now() > latest.left + pause:
+                self._send(self.arm, self.reference, Channel.TOPIC, np.inf, latest.receipt)
+        elif self._repeat_until is not None and self.awaits_answer and link.is_silent:
+            self._withdrawn = latest.receipt
+            link.controller.withdraw()
 
     def take_back(self, reference: Trajectory) -> None:
         """The controller proves to follow this one, as a later message was lost or is late."""
         self.reference, self._repeat_until = reference, None
 
-    def _send(self, arm: Arm, reference: Trajectory, channel: Channel, deadline: float) -> bool:
+    def _send(
+        self,
+        arm: Arm,
+        reference: Trajectory,
+        channel: Channel,
+        deadline: float,
+        receipt: Receipt | None = None,
+    ) -> bool:
+        """`receipt` is that of the goal which a message on the topic repeats."""
         link, clock = self._link, self._clock
         delay, cut_at = link.delay.typical, link.now()
         is_hold = not (reference.velocities.any() or np.ptp(reference.positions, axis=0).any())
@@ -168,7 +202,6 @@ class Timeline:
             leaving.append((left, began))
             return 0 if on_arrival else round(began * 1e9)
 
-        receipt = None
         if channel is Channel.GOAL:
             receipt = link.send_goal(arm, window, stamp)
         else:

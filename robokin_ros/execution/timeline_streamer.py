@@ -19,7 +19,7 @@ from robokin_ros.execution.monitor import Monitor
 from robokin_ros.execution.probe import Probe
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import Settings
-from robokin_ros.execution.state_monitor import ANSWER_PATIENCE, StateMonitor
+from robokin_ros.execution.state_monitor import StateMonitor
 from robokin_ros.execution.stopping import Braking
 from robokin_ros.execution.streamer import Streamer, check_receipt
 from robokin_ros.execution.timeline import PAST, Channel, SplicePoint, Timeline, standstill
@@ -84,8 +84,9 @@ class TimelineStreamer(Streamer):
         latest = self.timeline.sent[-1]
         if latest.receipt and latest.receipt.rejection is not None:
             return True
-        wait = ANSWER_PATIENCE if latest.receipt else 2.0 * self.link.lead
-        return self.link.now() > min(latest.left + wait, latest.expires)
+        now = self.link.now()
+        is_under_way = self.timeline.awaits_answer or now < latest.left + 2.0 * self.link.lead
+        return now > latest.expires or not is_under_way
 
     def splice_point(self, extra_lead: float = 0.0) -> SplicePoint | None:
         measured, monitor = self.measured, self.monitor

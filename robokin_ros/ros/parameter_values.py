@@ -17,6 +17,7 @@ PARAMETERS = frozenset(
     robot_description base tip limits cartesian_limits controller joint_state_timeout
     speed_scale goal_tolerance rest_velocity arrival_timeout
     following_tolerance lead_time servo_rate servo_timeout task
+    transport max_points controller_action
     joint_state_topics efforts_are_torques
     tool_pose_rate estimate_rate use_tf tf_timeout urdf_path package_dirs view_port
     check_collisions collision_margin scene srdf

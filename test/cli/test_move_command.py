@@ -20,7 +20,6 @@ START = [0.5, 0.2, 1.0]
 def ros():
     with Ros() as ros:
         ros_args = "--ros-args", "-r", "__ns:=/left", "-p", "speed_scale:=1.0"
-        ros_args += "-p", "joint_state_timeout:=30", "-p", "lead_time:=0.2"  # for a loaded machine
         ros_args += "-r", "robokin_sim:robokin/payload:=unused"  # or 100 kg would pull it down
         wait_for_nodes(ros, ros.run([*ROBOKIN, "run", "--urdf", SCARA, "--sim", *ros_args]), 4)
         yield ros

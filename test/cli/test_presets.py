@@ -20,7 +20,6 @@ ROBOTS = {
     "motoros2.yaml": ("yaskawa_mh5", {}, 6),
     "interbotix.yaml": ("widowx250", {'="/': '="wx250s/'}, 5),
 }
-LINK_PARAMETERS = {"transport", "max_points", "controller_action"}
 each_preset = pytest.mark.parametrize("preset", ROBOTS)
 
 
@@ -42,7 +41,7 @@ def test_every_preset_is_listed_here():
 @each_preset
 def test_it_has_known_parameters_a_warning_and_a_row_in_the_manual(preset):
     parameters = yaml.safe_load(text_of(preset))["/**"]["ros__parameters"]
-    assert set(parameters) - {"joint_limits"} <= PARAMETERS | LINK_PARAMETERS
+    assert set(parameters) - {"joint_limits"} <= PARAMETERS
     assert "Not run on hardware" in text_of(preset)
     assert launch_arguments(preset)["params_file"] == preset
     assert f"(../config/{preset})" in (ROOT / "docs" / "drivers.md").read_text("utf-8")

@@ -21,6 +21,8 @@ from workspace import launch_mock, needs
 from robokin_msgs.msg import Status
 from robokin_ros import Lin, Ptp
 from robokin_ros.client import Client
+from robokin_ros.execution.reports import Settings
+from support.cell import FULL, let_pass
 from support.robots import shared_arm, urdf_path
 
 needs("controller_manager", "joint_trajectory_controller", "robot_state_publisher")
@@ -35,6 +37,8 @@ STARTS = {
 SPEED_SCALE = 0.5
 # In rad and rad/s. A trajectory that is not spliced makes steps of 1e-2 rad.
 NO_STEP, NO_VISIBLE_STEP = (1e-4, 1e-3), (1e-3, 2e-2)
+HARMLESS = {"OK", "MOVING", "ARRIVED", "PREEMPTED", "STOPPING", "STOPPED"}
+HARMLESS |= {"SERVOING", "SERVO_LIMITED", "SERVO_IGNORED"}
 
 
 def nanoseconds(state):
@@ -49,14 +53,13 @@ def intervals(states):
     """The time along the trajectory between each two states (s).
 
     The manager reads its clock once for the reference and again for the stamp, and may be held up
-    in between. So within one trajectory at full speed, the reference's own time counts.
+    in between. So within one trajectory, the reference's own time counts.
     """
     stamps = np.array([nanoseconds(state) for state in states])
     starts = stamps - [time_from_start(state.feedback) for state in states]
     along = np.diff([time_from_start(state.reference) for state in states])
-    factors = np.array([getattr(state, "speed_scaling_factor", 1.0) for state in states[1:]])
-    unchanged = (np.diff(starts) == 0) & (factors == 1.0)
-    return 1e-9 * np.where(unchanged, along, np.diff(stamps) * factors)
+    factors = np.array([getattr(state, "speed_scaling_factor", 0.0) or 1.0 for state in states[1:]])
+    return 1e-9 * np.where(np.diff(starts) == 0, along, np.diff(stamps) * factors)
 
 
 class MockArm:
@@ -72,7 +75,7 @@ class MockArm:
             "--launch-prefix=setsid",
         )
         # Left packed until the end, so that the test's own process keeps up.
-        self.states = []
+        self.states, self._publishers = [], {}
         topic = f"{CONTROLLER}/controller_state"
         ros.node.create_subscription(
             State, topic, lambda m: self.states.append(m), RELIABLE, raw=True
@@ -101,7 +104,9 @@ class MockArm:
     @contextmanager
     def repeating(self, kind, topic, message, qos=RELIABLE):
         """The subscribers here are best-effort, so a single message may be lost."""
-        publisher = self.ros.publisher(kind, topic, qos)
+        if topic not in self._publishers:
+            self._publishers[topic] = self.ros.publisher(kind, topic, qos)
+        publisher = self._publishers[topic]
         timer = self.ros.node.create_timer(0.02, lambda: publisher.publish(message))
         try:
             yield
@@ -126,7 +131,7 @@ class MockArm:
         heard = len(self.statuses)
         self.goals.publish(JointState(position=(self.start + offset).tolist()))
         self.wait_for_status("MOVING", heard)
-        self.wait_to_move()
+        self.wait_to_move(0.02)
         return heard
 
     def steps(self, since):
@@ -146,7 +151,8 @@ class MockArm:
         jerk = self.arm.limits.jerk
         position = np.abs(np.diff(q, axis=0) - dt * (v[1:] + v[:-1]) / 2) - jerk * dt**3 / 12
         velocity = np.abs(np.diff(v, axis=0) - dt * (a[1:] + a[:-1]) / 2) - jerk * dt**2 / 4
-        assert np.abs(v).max() > 0.05 and np.median(dt) < 0.01
+        assert np.abs(v).max() > 0.05 and np.median(dt) < 0.03  # Humble's comes at 50 Hz
+        print("The largest steps (rad):", np.sort(position.max(axis=1))[-5:], "of", len(dt))
         return np.array([position.max(), velocity.max()])
 
     @contextmanager
@@ -216,21 +222,48 @@ def test_servo(mock, record_property):
     assert_allclose(mock.arm.fk(mock.position)[[0, 2]], here[[0, 2]], atol=2e-3)
 
 
-@pytest.mark.skipif(not hasattr(State, "speed_scaling_factor"), reason="no speed scaling here")
-@pytest.mark.xfail(
-    reason="A slowed controller makes up the time that a message travels: 2 to 4 mrad"
-)
-def test_a_slowed_controller(mock, record_property):
-    def scale(factor):
-        kind, topic = control_msgs.SpeedScalingFactor, f"{CONTROLLER}/speed_scaling_input"
-        with mock.repeating(kind, topic, kind(factor=factor), LATCHED):
-            mock.ros.wait_for(lambda: mock.state.speed_scaling_factor == factor, "the scaling")
+def run_series(mock, count, before_each=lambda random: None):
+    """Seeded moves at the default speed: each is left to arrive, retargeted, stopped or servoed."""
+    mock.set_speed_scale(Settings.speed_scale)
+    random, heard, twist = np.random.default_rng(11), len(mock.statuses), TwistStamped()
+    for _ in range(count):
+        last = mock.head_for(random.uniform(-0.6, 0.6, 6))
+        before_each(random)
+        let_pass(random.uniform(0.0, 0.3))
+        if (fate := random.random()) < 0.15:
+            mock.wait_for_status("ARRIVED", last)
+        elif fate < 0.45:
+            mock.client.stop()
+            mock.ros.wait_for(lambda: mock.statuses[-1].state == Status.IDLE, "the stop")
+        if 0.3 < fate < 0.45:
+            twist.twist.linear.z = random.choice([-0.05, 0.05])
+            with mock.repeating(TwistStamped, "robokin/servo/twist", twist):
+                mock.wait_for_status("SERVOING", last)
+                let_pass(0.4)
+    mock.client.move(Ptp(mock.start))
+    faults = [(s.code, s.message) for s in mock.statuses[heard:] if s.code not in HARMLESS]
+    assert not faults
 
-    scale(0.5)
+
+def test_a_series_of_moves_gives_no_fault_and_no_step(mock, record_property):
+    with mock.without_steps(record_property):
+        run_series(mock, 200 if FULL else 12)
+    assert mock.statuses[-1].transport == "action"
+
+
+def test_a_controller_whose_scaling_changes_in_mid_move(mock, record_property):
+    topic = f"{CONTROLLER}/speed_scaling_input"
+    if not mock.ros.node.count_subscribers(topic):
+        pytest.skip("This controller has no speed scaling")
+    inputs = mock.ros.publisher(control_msgs.SpeedScalingFactor, topic, LATCHED)
+
+    def scale(factor):
+        inputs.publish(control_msgs.SpeedScalingFactor(factor=factor))
+        mock.ros.wait_for(lambda: mock.state.speed_scaling_factor == factor, "the scaling")
+
     try:
-        mock.client.move(Ptp(mock.start + 0.2))
         with mock.without_steps(record_property, NO_VISIBLE_STEP):
-            retarget_and_stop(mock)
+            run_series(mock, 40 if FULL else 8, lambda random: scale(random.uniform(0.1, 1.0)))
     finally:
         scale(1.0)
 

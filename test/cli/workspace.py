@@ -4,8 +4,6 @@ import shutil
 
 import pytest
 
-from robokin_ros.bringup.arguments import parameter_file_text
-from support.cell import PATIENT
 from support.commands import wait_for_nodes
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
@@ -26,10 +24,8 @@ def needs(*names):
 def launch_mock(ros, *arguments):
     """The running ros2_control.launch.py. Spawners share a lock in ROS_HOME."""
     (ros.folder / "tmp").mkdir()
-    file = ros.folder / "patient.yaml"
-    file.write_text(parameter_file_text({"/**": PATIENT}))
     process = ros.run(
-        [*LAUNCH, "ros2_control.launch.py", f"params_file:={file}", *arguments],
+        [*LAUNCH, "ros2_control.launch.py", *arguments],
         env={"ROS_HOME": str(ros.folder), "TMPDIR": str(ros.folder / "tmp")},
     )
     wait_for_nodes(ros, process, 3)

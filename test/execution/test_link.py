@@ -93,6 +93,7 @@ def test_a_stop_that_never_takes_effect_says_that_the_arm_ran_on(kind):
     end = rig.ending()
     assert (end.code, end.goal_id) == ("STOP_FAILED", 1) and "ran on" in end.message
     assert travelled(rig) == pytest.approx(2.5, abs=rig.settings.goal_tolerance)
+    rig.run(0.1)
     rig.starved = False
     assert_stays(rig)
 

@@ -11,10 +11,15 @@ from support.rig import START, Rig
 FAR = JointGoal([], START + [2.5, 0, 0, 0, 0, 0])
 
 
+@pytest.fixture(params=["jazzy", "topic_with_state", "topic"])
+def kind(request):
+    return request.param
+
+
 @pytest.mark.parametrize("outage", [0.15, 0.4, 2.0])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_stop_that_an_outage_swallows_is_made_good_without_a_step(outage, seed):
-    rig = Rig(rng=np.random.default_rng(seed))
+@pytest.mark.parametrize("seed", range(2))
+def test_a_stop_that_an_outage_swallows_is_made_good_without_a_step(kind, outage, seed):
+    rig = Rig(kind=kind, rng=np.random.default_rng(seed))
     rig.goal(FAR)
     rig.run(0.6 + 0.13 * seed)
     rig.loss = 1.0
@@ -27,8 +32,8 @@ def test_a_stop_that_an_outage_swallows_is_made_good_without_a_step(outage, seed
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.05])
-def test_a_stop_just_after_an_outage_that_swallowed_a_retarget_makes_no_step(lag):
-    rig = Rig(lag=lag)
+def test_a_stop_just_after_an_outage_that_swallowed_a_retarget_makes_no_step(kind, lag):
+    rig = Rig(kind=kind, lag=lag)
     rig.goal(FAR)
     rig.run(0.6)
     rig.loss = 1.0
@@ -43,8 +48,8 @@ def test_a_stop_just_after_an_outage_that_swallowed_a_retarget_makes_no_step(lag
 
 @pytest.mark.parametrize("late", [0.0, 0.5])
 @pytest.mark.parametrize("asked", [False, True])
-def test_an_arm_that_was_paused_does_not_go_on_once_its_move_has_ended(late, asked):
-    rig = Rig()
+def test_an_arm_that_was_paused_does_not_go_on_once_its_move_has_ended(kind, late, asked):
+    rig = Rig(kind=kind)
     rig.goal(FAR)
     rig.run(1.0)
     rig.controller.speed_scaling, rig.late = 0.0, late
@@ -60,11 +65,11 @@ def test_an_arm_that_was_paused_does_not_go_on_once_its_move_has_ended(late, ask
 
 
 @pytest.mark.parametrize("late", [0.15, 0.3, 0.5])
-def test_stops_that_come_late_never_command_more_speed_than_the_move_did(late):
-    rig = Rig(lag=0.03)
+def test_stops_that_come_late_never_command_more_speed_than_the_move_did(kind, late):
+    rig = Rig(kind=kind, lag=0.03)
     rig.goal(FAR)
-    top = np.abs(rig.sent[0].velocities).max()
     rig.run(1.0)
+    top = np.abs(rig.sent[-1].velocities).max()
     rig.late = late
     rig.goal(JointGoal([], START))
     rig.run(0.3)
@@ -75,7 +80,7 @@ def test_stops_that_come_late_never_command_more_speed_than_the_move_did(late):
 
 
 def test_a_backlog_of_joint_states_does_not_start_a_move_again():
-    rig = Rig(settle=1.0)
+    rig = Rig(kind="topic", settle=1.0)
     joints, backlog = rig.measured_arm.joints, []
     deliver, joints.update = joints.update, lambda *state: backlog.append(state[:-1])
     rig.goal(FAR)
@@ -85,8 +90,8 @@ def test_a_backlog_of_joint_states_does_not_start_a_move_again():
     assert rig.ending().code == "ARRIVED" and len(rig.sent) == 1
 
 
-def test_after_a_fault_a_hiccup_in_the_servo_stream_does_not_restart_the_arm():
-    rig, jog = Rig(), JointVelocities([0.3, 0, 0, 0, 0, 0])
+def test_after_a_fault_a_hiccup_in_the_servo_stream_does_not_restart_the_arm(kind):
+    rig, jog = Rig(kind=kind), JointVelocities([0.3, 0, 0, 0, 0, 0])
     rig.disturb = lambda position: np.minimum(position, START + 0.05)
     codes = [report.code for report in rig.servo(jog, 2.0)]
     assert "FOLLOWING_ERROR" in codes

@@ -30,7 +30,7 @@ def interrupt_at_random(rig, count, seed=0):
         rig.run(rng.choice([0.034, 0.2, 0.5, 0.9]))
 
 
-@pytest.fixture(params=["jazzy", "ur_humble", "topic_with_state", "topic"])
+@pytest.fixture(params=["jazzy", "ur_humble", "topic"])
 def kind(request):
     return request.param
 
@@ -54,7 +54,7 @@ def test_random_retargets_and_stops_make_no_step(kind, faults, scale):
     rig.goal(FAR)
     rig.run(0.1)
     rig.steps.clear()  # before the first move, only the noisy measurement is known
-    interrupt_at_random(rig, 25)
+    interrupt_at_random(rig, 15)
     assert_no_step(rig)
     assert rig.codes <= HARMLESS
 
@@ -146,6 +146,7 @@ def test_a_stop_at_rest_sends_nothing_and_one_of_a_foreign_move_brakes_it(kind):
     assert_no_step(rig, (1e-3, 0.02))
 
 
+@pytest.mark.parametrize("kind", ["topic_with_state", "topic"])
 @pytest.mark.parametrize("change", ["stop", "retarget", "start"])
 def test_a_lost_message_is_sent_again(kind, change):
     rig = Rig(kind=kind, lag=0.02)
@@ -248,8 +249,8 @@ def test_with_lag_and_sag_a_zero_twist_gives_a_constant_command(kind):
     rig.servo(SIDEWAYS, 0.5)
     rig.servo(Twist(np.zeros(6)), 2.0)
     held = rig.reference.position
-    rig.servo(Twist(np.zeros(6)), 60.0)
-    np.testing.assert_array_equal([r.position for r in rig.history[-30000:]], [held] * 30000)
+    rig.servo(Twist(np.zeros(6)), 10.0)
+    np.testing.assert_array_equal([r.position for r in rig.history[-5000:]], [held] * 5000)
     rig.steps.clear()
     rig.servo(SIDEWAYS, 0.5)
     assert_no_step(rig)

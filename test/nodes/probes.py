@@ -8,6 +8,7 @@ from support.ros import BEST_EFFORT, LATCHED, RELIABLE  # isort: skip (it builds
 
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
 from transforms3d.quaternions import mat2quat, quat2mat
 
 from robokin_msgs.msg import Status
@@ -27,8 +28,11 @@ class Driver:
         ]
         ros.node.create_timer(0.02, self._publish)
 
-    def play(self, message):
-        """Follows a trajectory, as its controller would."""
+    def follow(self, topic):
+        """From now on, follows the trajectories of a topic, as a controller with no state would."""
+        self._ros.node.create_subscription(JointTrajectory, topic, self._play, RELIABLE)
+
+    def _play(self, message):
         self._playing = nanoseconds_of(message.header.stamp), read_trajectory(message)
 
     def _publish(self):

@@ -14,7 +14,6 @@ from geometry_msgs.msg import Vector3, Wrench
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters
 from rclpy.parameter import parameter_value_to_python
 from std_msgs.msg import String
-from std_srvs.srv import Trigger
 
 from robokin_msgs.srv import ForwardKinematics
 from robokin_ros import Arm
@@ -96,11 +95,9 @@ def test_a_parameter_changes_or_refuses_with_a_reason(cell):
         ("motion", {"tip": "link3"}, "read-only"),
         ("kinematics", {"use_sim_time": True}, "Restart"),
         ("dynamics", {"robot_description": str(OWN_URDF)}, "not XML"),
-        ("sim", {"real_time_factor": 0.5}, "publish_clock"),
     ]:
         [reason] = cell.set(node, **change)
         assert words in reason
-    assert "publish_clock" in cell.call(Trigger, "robokin/sim/reset_clock").message
 
 
 def test_a_new_urdf_waits_until_the_arm_is_at_rest_and_a_bad_one_is_left(cell):
@@ -139,15 +136,15 @@ def assert_diagnosed(cell, diagnostics, first, code):
     assert news[0].level == DiagnosticStatus.ERROR
 
 
-def test_a_controller_that_ignores_us_and_a_blocked_arm_end_the_move_by_name(cell):
+def test_a_paused_controller_and_a_blocked_arm_end_the_move_by_name(cell):
     diagnostics = cell.ros.listen(DiagnosticArray, "/diagnostics")
     cell.ros.wait_for(lambda: diagnostics, "diagnostics")
     assert not cell.set("sim", speed_scaling=0)
-    assert_diagnosed(cell, diagnostics, cell.send(START + 0.5), "CONTROLLER_IGNORES")
+    assert_diagnosed(cell, diagnostics, cell.send(START + 0.5), "NOT_ARRIVED")
     cell.wait_until_idle()
     assert not cell.set("sim", speed_scaling=1)
     cell.wait_at_rest(100)
-    assert_allclose(cell.position, START, atol=1e-3)  # what it ignored does not start late
+    assert_allclose(cell.position, START, atol=1e-3)  # the move does not start late
 
     push = cell.publisher(Wrench, "robokin/sim/push")
     first = cell.get_going(START + [2, 0, 0, 0, 0, 0])

@@ -14,6 +14,7 @@ from support.ros import Ros  # isort: skip (it builds robokin_msgs)
 from trajectory_msgs.msg import JointTrajectory
 
 from robokin_ros import Arm, Circ, Lin, Ptp, RobokinError, Spline, Wait, plan, pose
+from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.client import Client
 from support.robots import OWN_URDF, ROOT
 
@@ -35,8 +36,7 @@ def shifted(*xyz):
 def ros():
     settings = {
         "robot_description": OWN_URDF.read_text(),
-        "joint_state_timeout": 30,
-        "lead_time": 0.2,
+        **with_simulator(),
         "speed_scale": SCALE,
         "initial_positions": START.tolist(),
     }
@@ -99,7 +99,7 @@ def test_a_frame_a_tool_and_a_scale_are_applied(robot):
 
 
 def test_a_move_reports_progress_and_ends_at_its_goal(ros, robot):
-    sent = ros.listen(JointTrajectory, "left/joint_trajectory_controller/joint_trajectory")
+    sent = ros.listen(JointTrajectory, "left/robokin/sim/command")
     ros.wait_for(lambda: ros.node.count_publishers("/left/robokin/status"), "the motion node")
     goal, progress = shifted(0, 0.1, 0) @ TOOL, []
     commands = [Ptp(START), Wait(1.0), Lin(goal, speed=0.1)]

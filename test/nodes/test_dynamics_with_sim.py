@@ -17,6 +17,7 @@ from sensor_msgs.msg import JointState
 from robokin_msgs.msg import Status
 from robokin_msgs.srv import SetPayload
 from robokin_ros import Arm
+from robokin_ros.bringup.programs import with_simulator
 from support.robots import OWN_URDF
 
 pytest.importorskip("mujoco")
@@ -27,7 +28,7 @@ START = np.array([0.1, -0.3, -0.5, 0.2, -0.8, 0.3])
 
 @pytest.fixture(scope="module")
 def ros():
-    model = {"robot_description": OWN_URDF.read_text(), "joint_state_timeout": 30, "lead_time": 0.2}
+    model = {"robot_description": OWN_URDF.read_text(), **with_simulator()}
     with Ros() as ros:
         ros.start("robokin_ros.sim.node", initial_positions=START.tolist(), **model)
         for name in ("motion", "dynamics", "kinematics"):

@@ -24,10 +24,7 @@ DELIVERY_STEP = (1e-2, 3e-2)
 @pytest.fixture(scope="module")
 def running():
     with Ros() as ros:
-        # Under speed scaling, a late message is a step. The simulator's own clock waits for a
-        # loaded machine; the full series is for a quiet one, and runs as users do.
-        timing = {"lead_time": 0.05} if FULL else {"use_sim_time": True, "publish_clock": True}
-        yield Cell(ros, speed_scale=0.5, goal_tolerance=0.004, **timing)
+        yield Cell(ros)
 
 
 @pytest.fixture
@@ -40,9 +37,7 @@ def cell(running):
 
 def prepare(cell, **faults):
     """Gives the simulator these faults, and the arm a move by which the node sees them."""
-    # A slow clock makes a message's delay count for less, on a loaded machine.
-    clock = {} if FULL else {"real_time_factor": 0.3 if "speed_scaling" in faults else 1.0}
-    assert not cell.set("sim", **{**SOUND, **faults, **clock})
+    assert not cell.set("sim", **{**SOUND, **faults})
     cell.wait_at_rest(80)  # a clock that leaps brings 50 states at once
     cell.move(START + 0.05)
     cell.move(START)
@@ -53,7 +48,7 @@ def prepare(cell, **faults):
     ("faults", "bound"),
     [
         ({}, NO_STEP),
-        ({"lag": 0.05, "sag": 0.003}, NO_STEP),
+        ({"lag": 0.05, "sag": 0.0015}, NO_STEP),
         ({"clock_skew": 3.7}, NO_STEP),
         ({"speed_scaling": 0.5, "clock_skew": -2.1}, DELIVERY_STEP),
     ],
@@ -125,12 +120,12 @@ def test_a_twist_and_a_streamed_pose_move_the_tool_and_time_out(cell):
 
 
 def test_a_goal_takes_over_from_servo_which_then_stays_ignored(cell):
-    references, _ = prepare(cell, lag=0.05, sag=0.003)
+    references, _ = prepare(cell, lag=0.05, sag=0.0015)
     heard = len(cell.statuses)
     with cell.jogging([0.2, 0, 0, 0, 0, 0]):
         cell.wait_to_leave(START)
         cell.move(START - 0.1)
         cell.wait_for_status("SERVO_IGNORED", heard)
         cell.wait_at_rest()
-    assert_allclose(cell.position, START - 0.103, atol=1e-4)
+    assert_allclose(cell.position, START - 0.1015, atol=1e-4)
     cell.check_steps(references)

@@ -81,7 +81,7 @@ def lose(percent, there):
 def main():
     with far_host() as there, Ros(peers=f"{NEAR};{FAR}") as ros:
         wrap = {"sim": [*there, "unshare", "--mount", "sh", "-c", OWN_HOST, "sh"]}
-        cell = Cell(ros, wrap=wrap, joint_state_timeout=1.0, speed_scale=0.5)
+        cell = Cell(ros, wrap=wrap, sim_clock=False, speed_scale=0.5)
         cell.move(START + 0.1)
         references, random, goals = len(cell.references), np.random.default_rng(20), []
 

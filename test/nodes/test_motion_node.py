@@ -52,23 +52,21 @@ def start_motion(ros, **parameters):
 @pytest.fixture(scope="module")
 def rig():
     with Ros() as ros:
-        # The driver's two halves can be far apart in time, which is no following error here.
-        patient = {"joint_state_timeout": 30, "lead_time": 0.3, "following_tolerance": 3.0}
-        node = start_motion(ros, speed_scale=1, **patient)
+        node = start_motion(ros)
         sent = ros.listen(JointTrajectory, COMMANDS)
         driver, user = Driver(ros, ARM.joint_names, START), User(ros)
+        driver.follow(COMMANDS)
         user.wait_until_idle()
         yield SimpleNamespace(ros=ros, node=node, sent=sent, driver=driver, user=user)
 
 
 def complete(rig, send_goal):
     """Checks that a goal gives one trajectory, follows it, and returns it."""
-    count = len(rig.sent)
+    count, start = len(rig.sent), rig.driver.positions
     accepted = send_goal()
     assert accepted.code == "MOVING", accepted.message
     [trajectory] = rig.ros.wait_for(lambda: rig.sent[count:], "a trajectory")
-    assert list(trajectory.points[0].positions) == pytest.approx(rig.driver.positions)
-    rig.driver.play(trajectory)
+    assert list(trajectory.points[0].positions) == pytest.approx(start)
     assert rig.user.outcome(accepted).code == "ARRIVED"
     assert len(rig.sent) == count + 1
     return trajectory
@@ -142,7 +140,7 @@ def test_bad_goals_are_refused_by_name_and_the_next_good_one_works(rig):
 
 def test_each_missing_part_of_the_robot_is_a_named_refusal():
     with Ros() as ros:
-        start_motion(ros, joint_state_timeout=2, arrival_timeout=0.1, speed_scale=1)
+        start_motion(ros)
         user = User(ros)
         assert user.send_joints(START).code == "NO_JOINT_STATE"
 
@@ -166,7 +164,7 @@ def test_each_missing_part_of_the_robot_is_a_named_refusal():
 
 def test_the_gate_stands_between_the_planner_and_the_controller():
     with Ros() as ros:
-        settings = ["-p", f"robot_description:={OWN_URDF}", "-p", "joint_state_timeout:=30"]
+        settings = ["-p", f"robot_description:={OWN_URDF}"]
         ros.run([sys.executable, "-c", RECKLESS_NODE, "--ros-args", *settings]).wait_ready()
         sent = ros.listen(JointTrajectory, "joint_trajectory_controller/joint_trajectory")
         Driver(ros, ARM.joint_names, START)

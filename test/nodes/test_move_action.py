@@ -32,8 +32,7 @@ def ros():
         ros.action = ActionClient(ros.node, Move, "robokin/move")
         topic = "joint_trajectory_controller/joint_trajectory"
         ros.sent = ros.listen(JointTrajectory, topic, BEST_EFFORT)
-        model = {"robot_description": OWN_URDF.read_text(), "joint_state_timeout": 30}
-        ros.start("robokin_ros.nodes.motion", arrival_timeout=0.5, **model).wait_ready()
+        ros.start("robokin_ros.nodes.motion", robot_description=OWN_URDF.read_text()).wait_ready()
         Driver(ros, ARM.joint_names, START)
         ros.user = User(ros)
         ros.user.wait_until_idle()

@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 
 from robokin_msgs.msg import Status
 from robokin_msgs.srv import InverseDynamics
+from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.core.spatial import pose_error
 from support.robots import shared_arm, urdf_path
 
@@ -27,11 +28,12 @@ STARTS = {
 def test_the_arm_reaches_a_pose_with_the_torques_that_the_service_gives(robot, record_property):
     arm, start = shared_arm(robot), np.array(STARTS[robot], dtype=float)
     model = {"robot_description": urdf_path(robot).read_text(), "base": arm.base, "tip": arm.tip}
+    model |= with_simulator()
     with Ros() as ros:
         nodes = [
             ros.start("robokin_ros.sim.node", initial_positions=start.tolist(), **model),
-            ros.start("robokin_ros.nodes.motion", joint_state_timeout=30, lead_time=1.0, **model),
-            ros.start("robokin_ros.nodes.dynamics", joint_state_timeout=30, **model),
+            ros.start("robokin_ros.nodes.motion", **model),
+            ros.start("robokin_ros.nodes.dynamics", **model),
         ]
         for node in nodes:
             node.wait_ready()

@@ -34,7 +34,7 @@ def ros():
 
 def start(ros, name, urdf=URDF, **parameters):
     module = f"robokin_ros.nodes.{name}"
-    return ros.start(module, robot_description=urdf, joint_state_timeout=30, **parameters)
+    return ros.start(module, robot_description=urdf, **parameters)
 
 
 def set_payload(ros, **fields):

@@ -20,7 +20,7 @@ JOG = [0.3, 0, 0, 0, 0, 0]
 def running():
     with Ros() as ros:
         # With the dynamics node there, a motion node that starts need not wait for a payload.
-        yield Cell(ros, ("sim", "motion", "dynamics"), joint_state_timeout=2.0)
+        yield Cell(ros, ("sim", "motion", "dynamics"))
 
 
 @pytest.fixture

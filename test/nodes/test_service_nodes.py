@@ -36,7 +36,7 @@ SERVICES = {
 
 def start_nodes(ros, urdf):
     nodes = [
-        ros.start(f"robokin_ros.nodes.{name}", robot_description=urdf, joint_state_timeout=30)
+        ros.start(f"robokin_ros.nodes.{name}", robot_description=urdf)
         for name in ("kinematics", "dynamics")
     ]
     for node in nodes:

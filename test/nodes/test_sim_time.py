@@ -18,14 +18,14 @@ from support.ros import Ros
 
 pytest.importorskip("mujoco")
 
-TIMEOUT = 1.0  # s of simulated time
+TIMEOUT = 0.5  # s of simulated time: the default joint_state_timeout
 
 
 @pytest.fixture(scope="module")
 def running():
     nodes = "sim", "motion", "kinematics", "dynamics"
     with Ros() as ros:
-        yield Cell(ros, nodes, use_sim_time=True, publish_clock=True, joint_state_timeout=TIMEOUT)
+        yield Cell(ros, nodes, sim_clock=False, use_sim_time=True, publish_clock=True)
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from robokin_msgs.msg import Status
 from robokin_ros import Arm, verify
+from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.ros.conversions import nanoseconds_of, read_trajectory
 from support.robots import OWN_URDF
 
@@ -25,8 +26,6 @@ COMMANDS = "joint_trajectory_controller/joint_trajectory"
 
 # ROBOKIN_FULL=1 runs the long seeded series, in place of a sample of each.
 FULL = os.environ.get("ROBOKIN_FULL") == "1"
-# Patient enough for a loaded machine, on which any process may stand still for a while.
-PATIENT = {"joint_state_timeout": 5.0, "lead_time": 0.3, "servo_timeout": 1.0}
 
 NO_STEP = (1e-6, 1e-4)  # rad and rad/s
 
@@ -34,24 +33,26 @@ _PASSING = ("MOVING", "STOPPING")
 
 
 class Cell:
-    """Starts the nodes with these parameters, and waits until the arm takes goals."""
+    """Starts the nodes as `robokin run --sim` does, and waits until the arm takes goals."""
 
-    def __init__(self, ros, nodes=("sim", "motion"), namespace="", wrap=None, **parameters):
+    def __init__(
+        self, ros, nodes=("sim", "motion"), namespace="", wrap=None, ready="OK", **parameters
+    ):
         self.ros, self._prefix, self._wrap = ros, f"/{namespace}".rstrip("/"), wrap or {}
         self.parameters = {
             "robot_description": OWN_URDF.read_text(),
             "initial_positions": START.tolist(),
-            **PATIENT,
+            **with_simulator(),
             **parameters,
         }
         self.statuses = self.listen(Status, "robokin/status", LATCHED)
         self.states = self.listen(JointState, "joint_states")
         self.references = self.listen(JointTrajectory, "robokin/sim/reference")
-        self.sent = self.listen(JointTrajectory, COMMANDS)
+        self.sent = self.listen(JointTrajectory, "robokin/sim/command")
         self._goals = self.publisher(JointState, "robokin/goal_joints", subscribers=0)
         self._jogs = self.publisher(JointState, "robokin/servo/joints", subscribers=0)
         self.nodes = {}
-        self.start(*nodes)
+        self.start(*nodes, ready=ready)
 
     def name(self, name):
         return f"{self._prefix}/{name}"
@@ -65,7 +66,7 @@ class Cell:
     def call(self, kind, name, /, **fields):
         return self.ros.call(kind, self.name(name), **fields)
 
-    def start(self, *nodes, **parameters):
+    def start(self, *nodes, ready="OK", **parameters):
         """Starts nodes, or starts them again."""
         ros, heard = self.ros, len(self.statuses)
         for node in nodes:
@@ -81,7 +82,7 @@ class Cell:
         ros.forget_clients()
         if "motion" in nodes:
             self._first_status = heard
-        self.wait_for_status("OK", heard)
+        self.wait_for_status(ready, heard)
         seen = len(self.references)
         ros.wait_for(lambda: self.references[seen:] and self.states, "the simulator's topics")
         ros.wait_for(self._goals.get_subscription_count, "the goal topic")

@@ -133,12 +133,15 @@ class Rig:
         """A goal is never lost, but waits out a partition, in which only the newest is kept."""
         if (command := self._command(arm, window, stamp)) is None:
             return None
-        if self._is_cut_off:
-            self._in_flight = [each for each in self._in_flight if each[2] is None]
+        self.withdraw()
         self.goals.append(window)
         receipt = Receipt(Future(), Future())
         self._in_flight.append((self.now + self.late, command, (receipt, self.now)))
         return receipt
+
+    def withdraw(self):
+        if self._is_cut_off:
+            self._in_flight = [each for each in self._in_flight if each[2] is None]
 
     def cancel(self):
         self._in_flight.append((self.now + self.late, None, None))

@@ -9,6 +9,7 @@ Importing this skips the test module where ROS is absent, and makes `robokin_msg
 """
 
 import fcntl
+import gc
 import os
 import random
 import signal
@@ -140,6 +141,10 @@ class Ros:
 
     def __enter__(self):
         with ExitStack() as stack:
+            # A collection stalls the probe, and with it the driver or the user that it plays.
+            if gc.isenabled():
+                gc.disable()
+                stack.callback(gc.enable)
             self.domain = stack.enter_context(private_domain())
             self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="robokin")))
             # The probe's own DDS reads these too.

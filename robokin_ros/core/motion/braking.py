@@ -30,7 +30,9 @@ def brake(arm: Arm, trajectory: Trajectory, time: float) -> Trajectory:
     It cannot fail: at worst it is the trajectory itself, as far as its next stop.
     """
     rest = _next_rest(trajectory._points, time)
-    best = excerpt(trajectory, time, max(rest, time + TICK), -time)
+    best = excerpt(trajectory, time, rest, -time)
+    if best.duration < TICK:  # it rests here, and may be about to move on
+        best = excerpt(best, 0.0, best.duration + TICK)
     for delay in _DELAYS:
         start = clear_of_points(trajectory, time + delay) if delay else time
         if start >= rest - TICK:

@@ -86,6 +86,9 @@ class GatedController:
         message = _through_the_gate(arm, window, stamp)
         return None if message is None else self._goals.send(message)
 
+    def withdraw(self) -> None:
+        self._goals.withdraw()
+
     def cancel(self) -> None:
         self._goals.cancel()
 

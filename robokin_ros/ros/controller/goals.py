@@ -79,6 +79,12 @@ class GoalClient:
         self._log.take()  # what was logged before this goal cannot explain it
         return goal.receipt
 
+    def withdraw(self) -> None:
+        """An empty goal takes the place of one that DDS still holds. The controller rejects it."""
+        request = self._types.SendGoalService.Request()
+        request.goal_id.uuid = list(uuid.uuid4().bytes)
+        self._call(self._send, request)
+
     def cancel(self) -> None:
         request = CancelGoal.Request()  # with no goal's identity, it is for all goals
         if self._running and not self._running.receipt.result.done():
