@@ -35,8 +35,9 @@ class Means(Enum):
 class Braking:
     """A `Stop` on the timeline.
 
-    A stop that missed its time is replaced only once it is rejected or has expired. Otherwise both
-    could arrive, and the second would send a resting arm on its way again.
+    The first stop that misses its time is presumed lost, and is replaced at once. After that the
+    link is presumed slow, and a stop is replaced only when it is rejected or has expired. Otherwise
+    both could arrive, and the one further ahead would send a resting arm on its way again.
     """
 
     def __init__(self, streamer: TimelineStreamer, settings: Settings, on_path: bool) -> None:
@@ -46,6 +47,7 @@ class Braking:
         self._message: Sent | None = None  # the latest stop
         self._at: float | None = None  # where on the timeline that begins to brake
         self._extra_lead, self._rejections, self._halts = 0.0, 0, 0
+        self._was_presumed_lost = False
         self._overtime = Stopwatch()
 
     def rely_on_reference(self) -> Braking:
@@ -100,9 +102,12 @@ class Braking:
                 self._brake_further_ahead(message)
             else:
                 self._cancel()
-        elif self._is_missed:
-            if self._link.now() > message.expires and monitor.sees_the_arm:
+        elif self._is_missed and monitor.sees_the_arm:
+            if self._link.now() > message.expires:
                 self._brake_further_ahead(message)
+            elif not (self._was_presumed_lost or self._awaits_answer):
+                self._was_presumed_lost = True
+                self._brake(self._link.lead)
         elif monitor.has_arrived(message.reference) and self._can_brake_sooner():
             self._brake(self._link.lead)
 
