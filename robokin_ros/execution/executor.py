@@ -285,7 +285,12 @@ class Executor:
     def _begin_servo(self) -> None:
         if self.is_sending or self._readiness.present().code == Code.STARTING:
             return
-        self.link.require_servo()
+        try:
+            self.link.require_servo()
+        except Refusal:
+            if self.phase is Phase.STOPPING:
+                return  # a fault now would end the stop
+            raise
         self._end_stopped_goal("A new motion took over before the arm was at rest.")
         self._fire(Event.SERVO_BEGUN)
 
@@ -339,6 +344,8 @@ class Executor:
         is_passing = ending is not None and ending.code in _PASSING
         self._fire(Event.AT_REST)
         streamer.release(sure=not is_passing)
+        if ending is None:
+            self._readiness.forget()  # in case the goal that it made way for has gone
         if ending is None or is_passing:
             return
         if move and move.ran_on(streamer, stopping.braking_due):

@@ -46,12 +46,13 @@ class JointStateMonitor(Monitor):
         self._first_measured = robot.positions(self._link.seconds())
         self._has_moved = bool(timeline.reference.velocities[0].any())
         self._fitted_at: float | None = None
-        self._starts, self._was_left_behind = 0, False
+        self._starts = 0
         self._start()
 
     def _start(self) -> None:
         self._origin, self._starts = self._link.now() - PAST, self._starts + 1
         self._references: list[Trajectory] = []  # those that the controller may be following
+        self._was_left_behind = False
         self._fit.restart()
         self._rate_at_start = self._fit.rate
 

@@ -52,6 +52,7 @@ class Braking:
 
     def rely_on_reference(self) -> Braking:
         """For a reference that ends in a stop already, as servo's does."""
+        self._means = Means.ALONG_THE_PATH
         if self._streamer.timeline:
             self._message = self._streamer.timeline.sent[-1]
         return self
@@ -66,7 +67,7 @@ class Braking:
         return timeline.is_repeating or self._is_missed or self._awaits_answer
 
     def pursue(self) -> None:
-        if self._means is Means.ALONG_THE_PATH:
+        if self._means is Means.ALONG_THE_PATH and self._streamer.timeline:
             self._brake_along_path()
         elif self._means is Means.HALT and self._message is None:
             self._halt()

@@ -200,7 +200,7 @@ class TimelineStreamer(Streamer):
         is_servo: bool,
     ) -> float | None:
         timeline, at = self.timeline, point.time
-        was_clear = timeline is None or self._is_cleared(scene)
+        is_first = timeline is None
         if timeline is None:
             fresh = self.splice_point()
             if not (fresh and point.is_at_rest):
@@ -223,12 +223,17 @@ class TimelineStreamer(Streamer):
             if not timeline.splice(arm, at, tail, channel, repeated):
                 return None
         self.timeline = timeline
-        if was_clear:
+        if is_first:
             self._cleared = scene, timeline.reference
         speeds = kinematic_peaks(*tail._points)[VELOCITY].max(axis=0, initial=0.0)
         earlier = speeds if self._top_speeds is None else self._top_speeds
         self._top_speeds = np.maximum(speeds, earlier)
         return at
+
+    def _is_cleared(self, scene: Scene | None) -> bool:
+        """Each new part was checked when it was planned. One that was taken back may be older."""
+        is_latest = self.timeline is not None and self.timeline.sent[-1].reference is self.reference
+        return super()._is_cleared(scene) or (is_latest and scene is self._cleared[0])
 
     def _new_timeline(self, arm: Arm, reference: Trajectory) -> Timeline:
         timeline = Timeline(self.link, self.monitor, arm, reference)

@@ -11,6 +11,7 @@ from robokin_ros.core.motion.servo import JointVelocities, Twist
 from robokin_ros.execution.controller import Transport
 from robokin_ros.execution.goals import JointGoal
 from robokin_ros.execution.phases import TRANSITIONS
+from robokin_ros.execution.reports import State
 from support.rig import KINDS, START, STREAMING, WITH_STATE, Commands, Rig
 
 LONG = JointGoal([], START + (2.5, 0, 0, 0, 0, 0))
@@ -250,6 +251,13 @@ def test_a_driver_with_only_the_action_is_stopped_before_a_new_goal_and_refuses_
     end = rig.ending()
     assert (end.goal_id, end.code) == (3, "ARRIVED") and rig.largest_steps()[0] < 1e-6
     assert rig.servo(SIDEWAYS, 0.5)[0].code == "NO_SERVO" and len(rig.sent) == 2
+
+
+def test_a_stop_while_a_move_makes_way_for_another_leaves_an_idle_arm():
+    rig = under_way(Rig(kind="action_only"))
+    rig.goal(NEAR)
+    rig.stop()
+    assert rig.run(1.0)[-1].state == State.IDLE and len(rig.sent) == 1
 
 
 def test_a_long_move_is_cut_where_it_rests_to_fit_the_drivers_point_limit():

@@ -192,7 +192,7 @@ def test_on_every_topic(cell):
 def test_on_the_parameter_services(cell):
     services = offered(cell, cell.ros.node.get_service_names_and_types_by_node)
     setters = {name: kind for name, kind in services.items() if "/set_parameters" in name}
-    assert len(setters) == 2 * len(NODES)
+    assert len(setters) == 2 * len(NODES) + 1  # and the simulated controller's
     for name, kind in setters.items():
         nonsense = Nonsense(name)
         for _ in range(COUNT):

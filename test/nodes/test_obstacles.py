@@ -11,7 +11,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from robokin_ros import Lin, Ptp, RobokinError, Scene, load_scene, pose, verify
 from robokin_ros.client import Client
+from robokin_ros.execution.goals import JointGoal
 from robokin_ros.ros.conversions import read_trajectory
+from support.rig import START, Rig
 from support.robots import OWN_URDF, ROOT
 from support.ros import LATCHED, Ros
 
@@ -137,10 +139,6 @@ def test_a_missing_mesh_is_reported_and_obstacles_are_then_refused():
 
 
 def test_a_stop_is_not_delayed_by_a_detour_that_is_being_planned():
-    from rig import START, Rig
-
-    from robokin_ros.execution.goals import JointGoal
-
     rig = Rig(obstacles=Scene(ARM))
     rig.goal(JointGoal([], START + [2, 0, 0, 0, 0, 0]))
     rig.run(0.5)
