@@ -10,6 +10,7 @@
   <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>coal</exec_depend>
   <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -35,25 +36,21 @@
   <!-- Not every Ubuntu has this package, and rosdep has no pip key for it: see docs/install.md. -->
   <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
 
-  <!-- The built-in simulator. -->
-  <exec_depend>python3-mujoco-pip</exec_depend>
-
   <!-- robokin plan's plots. -->
   <exec_depend>python3-matplotlib</exec_depend>
 
-  <!-- ros2_control.launch.py and gazebo.launch.py. -->
-  <exec_depend>controller_manager</exec_depend>
-  <exec_depend>hardware_interface</exec_depend>
-  <exec_depend>joint_state_broadcaster</exec_depend>
-  <exec_depend>joint_trajectory_controller</exec_depend>
-  <exec_depend>robot_state_publisher</exec_depend>
-
-  <!-- gazebo.launch.py and rviz:=true. -->
-  <exec_depend condition="$ROS_DISTRO == humble">ign_ros2_control</exec_depend>
-  <exec_depend condition="$ROS_DISTRO != humble">gz_ros2_control</exec_depend>
-  <exec_depend>ros_gz_bridge</exec_depend>
-  <exec_depend>ros_gz_sim</exec_depend>
-  <exec_depend>rviz2</exec_depend>
+  <!-- A robot needs none of the rest. ROBOKIN_SIMULATION=1 makes rosdep install it. -->
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">python3-mujoco-pip</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">controller_manager</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">hardware_interface</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">joint_state_broadcaster</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">joint_trajectory_controller</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">robot_state_publisher</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1 and $ROS_DISTRO == humble">ign_ros2_control</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1 and $ROS_DISTRO != humble">gz_ros2_control</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">ros_gz_bridge</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">ros_gz_sim</exec_depend>
+  <exec_depend condition="$ROBOKIN_SIMULATION == 1">rviz2</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

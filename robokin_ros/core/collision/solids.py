@@ -28,7 +28,10 @@ def require_coal() -> Any:
     try:
         import coal
     except ImportError:
-        raise ModelError("Collision checking needs coal: pip install coal.") from None
+        raise ModelError(
+            "Collision checking needs coal. With ROS 2 from apt, install ros-$ROS_DISTRO-coal, "
+            "as pip's NumPy would break ROS. Otherwise, pip install coal."
+        ) from None
     return coal
 
 
