@@ -79,6 +79,10 @@ class Setup:
         """A text parameter as the motion node will see it."""
         return as_text(name, self.parameters.get(name, self._in_file.get(name, "")))
 
+    def number(self, name: str, default: float) -> float:
+        """A number as the motion node will see it."""
+        return _number(name, str(self.parameters.get(name, self._in_file.get(name, default))))
+
     def initial_positions(self) -> list[float] | None:
         value = self.parameters.get("initial_positions", self._in_file.get("initial_positions"))
         return None if value is None else as_numbers("initial_positions", value)

@@ -13,15 +13,17 @@ import numpy as np
 from robokin_ros import Arm
 from robokin_ros.bringup.hardware import controlled_urdf
 from robokin_ros.bringup.strict_urdf import remove_all
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import ModelError
 from robokin_ros.core.model.description import Description, Inertial
+from robokin_ros.core.spatial.rotations import rpy_of
 
 WORLD = "world"
 
 _STAND_IN_MASS = 0.1  # kg: light enough for a hobby arm's motors
 _STAND_IN_RADIUS = 0.05  # m, of gyration
-# Another controller manager, or a plugin of Gazebo Classic.
-_FOREIGN_PLUGIN = re.compile(r"ros2?_control|gazebo_ros")
+# Another controller manager, or a plugin of Gazebo Classic. Today's say gz-sim or ignition-gazebo.
+_FOREIGN_PLUGIN = re.compile(r"ros2?_control|(?<!ignition-)gazebo[^/]*$")
 
 
 class Plugins(NamedTuple):
@@ -53,16 +55,17 @@ def gazebo_urdf(
     start: Sequence[float] | None = None,
     namespace: str = "/",
     distro: str = "",
+    world_T_root: Array | None = None,
 ) -> tuple[Element, list[str]]:
-    """The robot, and a sentence for each thing that had to be made up or left out."""
+    """The robot, and a sentence for each thing that had to be made up or left out.
+
+    `world_T_root` places any root but one that is itself called `world`.
+    """
     names = plugins(distro)
     robot = controlled_urdf(arm, names.hardware, {}, start, distro, ("velocity", "effort"))
-    _anchor(robot, arm.description)
+    _anchor(robot, arm.description, np.eye(4) if world_T_root is None else world_T_root)
     notes = [*_mend_inertials(robot, arm.description), *_locate_meshes(robot, find_mesh)]
-    for extension in robot.findall("gazebo"):
-        for plugin in extension.findall("plugin"):
-            if _FOREIGN_PLUGIN.search(plugin.get("filename", "")):
-                extension.remove(plugin)
+    _remove_foreign_plugins(robot)
     system = SubElement(
         SubElement(robot, "gazebo"), "plugin", filename=f"{names.package}-system", name=names.system
     )
@@ -72,7 +75,20 @@ def gazebo_urdf(
     return robot, notes
 
 
-def _anchor(robot: Element, description: Description) -> None:
+def origin_attributes(transform: Array) -> dict[str, str]:
+    """A 4x4 pose as the `xyz` and `rpy` of an <origin>."""
+    values = {"xyz": transform[:3, 3], "rpy": rpy_of(transform[:3, :3])}
+    return {key: " ".join(map(str, numbers.tolist())) for key, numbers in values.items()}
+
+
+def _remove_foreign_plugins(robot: Element) -> None:
+    for parent in [*robot.findall("gazebo"), *robot.findall("gazebo//*[plugin]")]:
+        for plugin in parent.findall("plugin"):
+            if _FOREIGN_PLUGIN.search(plugin.get("filename", "")):
+                parent.remove(plugin)
+
+
+def _anchor(robot: Element, description: Description, world_T_root: Array) -> None:
     """Gazebo fixes a model in place by a root link of this one name. Any other falls over."""
     if description.root == WORLD:
         return
@@ -86,6 +102,7 @@ def _anchor(robot: Element, description: Description) -> None:
         name += "_"
     SubElement(robot, "link", name=WORLD)
     joint = SubElement(robot, "joint", name=name, type="fixed")
+    SubElement(joint, "origin", origin_attributes(world_T_root))
     SubElement(joint, "parent", link=WORLD)
     SubElement(joint, "child", link=description.root)
 

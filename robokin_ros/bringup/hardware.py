@@ -45,7 +45,7 @@ def controlled_urdf(
                 f"ros2_control cannot drive the planar joint '{name.rpartition('/')[0]}': "
                 "choose a base below it."
             )
-    positions = _start_positions(arm, _own_initial_values(robot), start)
+    positions = start_positions(arm, start)
     for parent in list(robot.iter()):
         remove_all(parent, "ros2_control")
 
@@ -103,11 +103,10 @@ def _own_initial_values(robot: Element) -> dict[str, float]:
     return {name: value for name, value in values.items() if math.isfinite(value)}
 
 
-def _start_positions(
-    arm: Arm, wished: Mapping[str, float], start: Sequence[float] | None
-) -> dict[str, float]:
+def start_positions(arm: Arm, start: Sequence[float] | None) -> dict[str, float]:
     """A legal position for every joint, with the mimics where their leaders put them."""
     joints, names = arm.description.joints, arm.joint_names
+    wished = _own_initial_values(strict_urdf(arm.description))
     ranges = {name: (joint.lower, joint.upper) for name, joint in joints.items()}
     for name, lower, upper in zip(names, arm.limits.lower, arm.limits.upper, strict=True):
         ranges[name] = float(lower), float(upper)

@@ -66,11 +66,14 @@ class Launcher:
         self._folder = tempfile.TemporaryDirectory(prefix="robokin_launch_")
         atexit.register(self._folder.cleanup)
 
-    def write_parameters(self, name: str, nodes: Mapping[str, Mapping[str, Any]]) -> str:
+    def write(self, file_name: str, text: str) -> str:
         """The path of a file that lasts as long as the launch. launch_ros leaves its own behind."""
-        path = Path(self._folder.name) / f"{name}.yaml"
-        path.write_text(parameter_file_text(nodes), encoding="utf-8")
+        path = Path(self._folder.name) / file_name
+        path.write_text(text, encoding="utf-8")
         return str(path)
+
+    def write_parameters(self, name: str, nodes: Mapping[str, Mapping[str, Any]]) -> str:
+        return self.write(f"{name}.yaml", parameter_file_text(nodes))
 
     def process(self, package: str, executable: str, **options: Any) -> Node:
         """Unless `options` give another `on_exit`, the end of the program ends the launch."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,10 +16,12 @@ from robokin_ros.ros.conversions import LATCHED, header_message, pose_message, v
 from robokin_ros.ros.node import ArmNode
 
 _PERIOD = 0.1  # s
+# RViz forgets its markers on a reset or a new fixed frame, and does not ask for them again.
+_REPEAT = 2.0  # s
 _PATH_POINTS = (60, 400)  # the fewest and the most
 _AXIS_COLORS = ((0.9, 0.2, 0.2, 1.0), (0.2, 0.7, 0.2, 1.0), (0.2, 0.3, 0.9, 1.0))
 _PATH_COLOR = (1.0, 0.55, 0.1, 1.0)
-_ELLIPSOID_COLOR = (0.45, 0.4, 0.95, 0.25)
+_ELLIPSOID_COLOR = (0.6, 0.5, 1.0, 1.0)
 _OBSTACLE_COLOR, _CARRIED_COLOR = (0.72, 0.6, 0.45, 1.0), (0.6, 0.35, 0.75, 1.0)
 _OBSTACLE_KINDS = {
     "box": Marker.CUBE,
@@ -29,6 +32,7 @@ _OBSTACLE_KINDS = {
 }
 # The ellipsoid shows how far the tool gets in this time (s), at joint velocities of length one.
 _ELLIPSOID_TIME = 0.2
+_QUARTER = 8  # segments in a quarter of an ellipse
 _THINNEST = 1e-3  # m: RViz draws nothing that has a scale of zero
 
 
@@ -36,13 +40,15 @@ class MarkerPublisher:
     """Named layers of markers, which are built only while somebody listens.
 
     Each message holds all of the node's layers, so the last one is enough for a late listener.
+    Layers that are as before are seldom sent: the nodes share a viewer's queue, of which RViz
+    takes one message a frame, so one node's messages would push out another's.
     """
 
     def __init__(self, node: ArmNode) -> None:
         self._publisher = node.create_publisher(MarkerArray, "robokin/markers", LATCHED)
         self._undrawn: dict[str, Callable[[], Sequence[Marker]]] = {}
         self._layers: dict[str, list[Marker]] = {}
-        self._listeners = 0
+        self._listeners, self._repeat_at = 0, 0.0
         node.create_steady_timer(_PERIOD, self._publish)
 
     def show(self, layer: str, draw: Callable[[], Sequence[Marker]]) -> None:
@@ -57,8 +63,9 @@ class MarkerPublisher:
 
     def _publish(self) -> None:
         before, self._listeners = self._listeners, self._publisher.get_subscription_count()
-        if not self._listeners or (not self._undrawn and self._listeners <= before):
+        if not self._listeners:
             return
+        is_due = self._listeners > before or time.monotonic() >= self._repeat_at
         while self._undrawn:
             layer, draw = self._undrawn.popitem()
             markers = list(draw())
@@ -66,9 +73,12 @@ class MarkerPublisher:
             markers += [Marker(header=old.header, action=Marker.DELETE) for old in gone]
             for number, marker in enumerate(markers):
                 marker.ns, marker.id = layer, number
+            is_due |= markers != self._layers.get(layer)
             self._layers[layer] = markers
-        everything = [marker for markers in self._layers.values() for marker in markers]
-        self._publisher.publish(MarkerArray(markers=everything))
+        if is_due and self._layers:
+            everything = [marker for markers in self._layers.values() for marker in markers]
+            self._publisher.publish(MarkerArray(markers=everything))
+            self._repeat_at = time.monotonic() + _REPEAT
 
 
 def shape_marker(
@@ -109,13 +119,20 @@ def path_samples(trajectory: Trajectory) -> Array:
 
 
 def ellipsoid_markers(arm: Arm, q: Array) -> list[Marker]:
-    """The ellipsoid of the tip's linear velocity, which is flat where a direction is lost."""
+    """The ellipsoid of the tip's linear velocity, which is flat where a direction is lost.
+
+    It is drawn as its three principal ellipses. In RViz a surface, however clear, would take
+    the clicks that are meant for the draggable goal inside it.
+    """
     tip_jacobian = arm.jacobian(q, frame=arm.tip)[:3]
     directions, semi_axes, _ = np.linalg.svd(np.pad(tip_jacobian, ((0, 0), (0, 2))))
-    tip_T_ellipsoid = np.eye(4)
-    tip_T_ellipsoid[:3, :3] = directions * np.sign(np.linalg.det(directions))
-    size = np.maximum(2.0 * _ELLIPSOID_TIME * semi_axes, _THINNEST).tolist()
-    return [shape_marker(Marker.SPHERE, arm.tip, tip_T_ellipsoid, size, _ELLIPSOID_COLOR)]
+    axes, width = _ELLIPSOID_TIME * (directions * semi_axes).T, 0.003 * arm_size(arm)
+    angles = np.linspace(0.0, 2.0 * np.pi, 4 * _QUARTER, endpoint=False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    xy, yz, xz = (circle @ axes[pair] for pair in ([0, 1], [1, 2], [0, 2]))
+    # One stroke, which changes ellipses where they cross.
+    points = np.vstack([xy[:_QUARTER], yz, xy[_QUARTER:], xz, xz[:1]])
+    return [_line(arm.tip, np.eye(4), points, width, _ELLIPSOID_COLOR)]
 
 
 def obstacle_markers(scene: Scene) -> list[Marker]:

@@ -82,6 +82,13 @@ class ConfiguredNode(Node):
         except ParameterException as error:
             raise InputError(f"The parameter '{name}' must be from {low:g} to {high:g}.") from error
 
+    def optional_number_parameter(self, name: str, description: str) -> float | None:
+        """A number, or None unless it is set."""
+        value = self._declare(
+            name, None, description, lambda v: None if v is None else as_number(name, v)
+        )
+        return None if value is None else float(value)
+
     def numbers_parameter(self, name: str, description: str) -> list[float]:
         """A list of numbers, which is empty unless it is set."""
         return list(

@@ -9,7 +9,7 @@ import yaml
 from workspace import INSTALLED  # isort: skip (it skips where there is no launch)
 
 from launch import LaunchContext
-from launch.actions import IncludeLaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
 from launch.launch_description_sources import get_launch_description_from_python_launch_file
 from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
@@ -34,15 +34,17 @@ def listed(tmp_path, monkeypatch):
 
 
 def evaluate(file, **arguments):
-    """{executable: its words after the program's path}, and the included files' arguments."""
+    """{executable: its words after the program's path}, and the arguments of each Gazebo."""
     context = LaunchContext()
     context.launch_configurations.update(arguments)
     path = str(shipped_path(f"launch/{file}"))
     entities = get_launch_description_from_python_launch_file(path).entities
-    commands, included = {}, {}
+    commands, included = {}, []
     for action in [action for entity in entities for action in entity.visit(context) or ()]:
-        if isinstance(action, IncludeLaunchDescription):
-            included.update(action.launch_arguments)
+        if isinstance(action, GroupAction):
+            for include in action.get_sub_entities():
+                if isinstance(include, IncludeLaunchDescription):
+                    included.append(dict(include.launch_arguments)["gz_args"])
         elif isinstance(action, Node):
             action._perform_substitutions(context)
             context.extend_locals({"ros_specific_arguments": {"name": "name", "ns": "ns"}})
@@ -61,13 +63,15 @@ def test_gazebo_gets_the_model_the_controllers_and_the_clock(listed):
     commands, included = evaluate(
         "gazebo.launch.py", namespace="left", world="my world.sdf", headless="true", rviz="true"
     )
-    assert included == {"gz_args": "-r -s 'my world.sdf'", "on_exit_shutdown": "true"}
-    assert commands["create"].startswith("-topic robot_description ")
+    assert included == ["-r -s 'my world.sdf'"]
+    assert evaluate("gazebo.launch.py", world="empty.sdf")[1] == ["-r -s empty.sdf", "-g"]
+    assert commands["create"].startswith("-file ")
     assert commands["parameter_bridge"].startswith("/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock ")
     assert "--controller-manager /left/controller_manager " in commands["spawner"]
     assert "-f base_link" in commands["rviz2"] and "use_sim_time:=true" in commands["rviz2"]
     node, motion = last_parameters(commands["robokin_motion"])
     assert node == "/left/robokin_motion" and motion["use_sim_time"]
+    assert motion["ground_height"] == 0.0
     assert "ros2_control" not in motion["robot_description"]
     _, publisher = last_parameters(commands["robot_state_publisher"])
     controllers = commands["spawner"].partition("--param-file ")[2].split()[0]

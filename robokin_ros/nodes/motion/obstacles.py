@@ -24,6 +24,7 @@ from robokin_ros.ros.markers import MarkerPublisher, obstacle_markers
 
 _SIZES = {"box": (3,), "sphere": (1,), "cylinder": (2,), "mesh": (0, 1, 3), "floor": (0, 1)}
 _UNCHECKED = "collisions not checked"  # the key in the diagnostics
+_GROUND = "ground_plane"  # the obstacle that the parameter 'ground_height' adds
 _HELD_TOLERANCE = 1e-3  # rad or m: a gripper that moves less keeps its shapes where they are
 
 
@@ -53,6 +54,9 @@ class Obstacles:
         self._margin = node.number_parameter(
             "collision_margin", DEFAULT_MARGIN, "How far apart bodies stay (m).", 0, LARGEST_MARGIN
         )
+        self._ground = node.optional_number_parameter(
+            "ground_height", "The height of a level ground above the base (m). Unset: none."
+        )
         self._package_dirs, self._urdf = node.mesh_parameters()
         if self._file and not self._enabled:
             raise InputError("A 'scene' is given, but 'check_collisions' is false.")
@@ -79,9 +83,12 @@ class Obstacles:
             scene, unchecked = scene_as_far_as_possible(
                 arm, self._package_dirs, self._srdf, **options
             )
-            if scene and old and old.obstacles:
+            if scene and old and old.obstacles.keys() - {_GROUND}:
                 scene._inherit(old)
         if scene is not None:
+            # Unlike other obstacles, the ground is kept from as much of the arm as has shapes.
+            if self._ground is not None and _GROUND not in (*scene.obstacles, *arm.link_names):
+                scene.add_floor(_GROUND, self._ground)
             _ = scene._world
         self._take(scene)
         for sentence in unchecked if self._enabled else ():
