@@ -76,7 +76,8 @@ def gazebo(*words):
     arguments = shlex.join(words)  # that file hands them to a shell
 
     def on_exit(event, context):
-        return end_launch(event, context) if arguments in event.cmd else None
+        is_ours = event.process_name.startswith("gazebo") and arguments in event.cmd
+        return end_launch(event, context) if is_ours else None
 
     include = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(file)),
