@@ -13,6 +13,7 @@ from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 from visualization_msgs.msg import Marker, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
+from robokin_ros import pose
 from robokin_ros.ros.conversions import header_message, pose_message, read_pose, xyz_of
 from robokin_ros.ros.markers import ellipsoid_markers
 from robokin_ros.shipped import shipped_path
@@ -64,6 +65,14 @@ def test_a_late_viewer_sees_the_goal_the_path_and_the_ellipsoid(cell):
     assert ellipsoid.header.frame_id == ARM.tip
 
 
+def test_a_viewer_that_forgets_its_markers_gets_them_again(cell):
+    cell.move(GOAL)
+    messages = cell.listen(MarkerArray, MARKERS)
+    for _ in range(3):  # more often than the latch and a new listener account for
+        cell.ros.wait_for(lambda: drawn(messages, "goal") and drawn(messages, "manipulability"))
+        messages.clear()
+
+
 def test_a_stop_takes_the_goal_and_the_path_away(cell):
     messages = cell.listen(MarkerArray, MARKERS, LATCHED)
     first = cell.get_going(START + [2.5, 0, 0, 0, 0, 0])
@@ -75,10 +84,16 @@ def test_a_stop_takes_the_goal_and_the_path_away(cell):
 
 def test_the_ellipsoid_is_where_unit_joint_velocities_take_the_tool_in_a_fifth_of_a_second():
     (marker,) = ellipsoid_markers(ARM, START)
-    axes = (ARM.fk(START) @ read_pose(marker.pose, "pose"))[:3, :3] * xyz_of(marker.scale) / 2.0
+    assert marker.type == Marker.LINE_STRIP  # a surface would take the draggable goal's clicks
+    turn = (ARM.fk(START) @ read_pose(marker.pose, "pose"))[:3, :3]
+    points = turn @ np.array([xyz_of(point) for point in marker.points]).T
     steps = 1e-6 * np.eye(6)
     reach = 0.2 * (ARM.fk(START + steps) - ARM.fk(START - steps))[:, :3, 3].T / 2e-6
-    assert axes @ axes.T == pytest.approx(reach @ reach.T, abs=1e-8)
+    velocities = np.linalg.pinv(reach) @ points
+    assert np.linalg.norm(velocities, axis=0) == pytest.approx(1.0, abs=1e-7)
+    assert np.linalg.norm(np.diff(velocities), axis=0).max() < 0.2  # no line cuts through it
+    directions, semi_axes, _ = np.linalg.svd(reach)
+    assert np.abs(directions.T @ points).max(axis=1) == pytest.approx(semi_axes, abs=1e-8)
 
 
 def test_only_the_menu_of_the_draggable_goal_moves_the_arm(cell):
@@ -96,9 +111,10 @@ def test_only_the_menu_of_the_draggable_goal_moves_the_arm(cell):
     menu = {entry.title: entry.id for entry in marker.menu_entries}
     feedback = cell.publisher(Feedback, f"{SERVER}/feedback")
 
-    def as_rviz(q, event, title=None):
+    def as_rviz(q, event, title=None, shift=(0.0, 0.0, 0.0)):
         message = Feedback(client_id="rviz", marker_name=marker.name, event_type=event)
-        message.header, message.pose = header_message(ARM.base, None), pose_message(ARM.fk(q))
+        message.header = header_message(ARM.base, None)
+        message.pose = pose_message(pose(shift) @ ARM.fk(q))
         message.menu_entry_id = menu.get(title, 0)
         feedback.publish(message)
 
@@ -109,7 +125,11 @@ def test_only_the_menu_of_the_draggable_goal_moves_the_arm(cell):
     cell.let_run(0.5)
     assert len(cell.statuses) == heard
 
+    as_rviz(GOAL, Feedback.MENU_SELECT, "Move here", shift=(9.0, 0.0, 0.0))
+    cell.ros.wait_for(lambda: offered()[0].description.startswith("UNREACHABLE"), "the refusal")
+
     as_rviz(GOAL, Feedback.MENU_SELECT, "Move here")
+    cell.ros.wait_for(lambda: offered()[0].description == marker.description, "the hint's return")
     cell.wait_for_status("ARRIVED", heard)
     cell.ros.wait_for(lambda: np.allclose(cell.position, GOAL, atol=1e-4), "the arm at the goal")
 
