@@ -246,8 +246,9 @@ def test_the_torque_estimate_matches_gazebos_efforts_in_motion(robot, tmp_path):
             gazebo.client.move(Ptp(gazebo.some_joints()), scale=0.5)
     order = [states[0].name.index(name) for name in gazebo.arm.joint_names]
     efforts = {str(state.header.stamp): np.array(state.effort)[order] for state in states}
+    still = np.zeros(len(order))
     rows = [
-        (e.effort, efforts[stamp], gazebo.arm.inverse_dynamics(e.position, *np.zeros((2, len(order)))))
+        (e.effort, efforts[stamp], gazebo.arm.inverse_dynamics(e.position, still, still))
         for e in estimates
         if (stamp := str(e.header.stamp)) in efforts and np.abs(e.velocity).max() > 0.01
     ]

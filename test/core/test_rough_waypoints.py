@@ -53,7 +53,15 @@ START = ARM.ik(circle()[0], ARM.limits.home)
         circle(np.linspace(0.0, 1.0, 500)),
         circle(np.pi - np.abs(np.pi - np.linspace(0.0, 2.0 * np.pi, 301))),
     ],
-    ids=["level", "tilted", "turning", "uneven", "uneven and turning", "denser than the rounding", "there and back"],
+    ids=[
+        "level",
+        "tilted",
+        "turning",
+        "uneven",
+        "uneven and turning",
+        "denser than the rounding",
+        "there and back",
+    ],
 )
 def test_a_rounded_circle_is_about_as_quick_as_the_exact_one(exact):
     rough = rounded(exact)
