@@ -12,7 +12,7 @@ from robokin_ros import Arm, Scene
 from robokin_ros.bringup.hardware import start_positions
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.spatial.poses import pose
+from robokin_ros.core.spatial.poses import inverse, pose
 
 _GROUND = "the ground"  # an obstacle's name, as messages give it
 _LIFTS = (0.0, 0.01, 0.1, 1.0)  # m: for an arm whose first link sweeps the ground, or that hangs
@@ -92,7 +92,7 @@ def place(
 
 
 def root_T_base(arm: Arm) -> Array:
-    return np.linalg.inv(arm.fk(arm.limits.home, arm.description.root))
+    return inverse(arm.fk(arm.limits.home, arm.description.root))
 
 
 def _first_pose(
