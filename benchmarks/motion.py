@@ -15,8 +15,8 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from robokin_ros import LimitError, Lin, PathError, Ptp, Spline, plan
+from robokin_ros.core.compiler.warmup import warm_up
 from robokin_ros.core.spatial import pose_error
-from robokin_ros.core.warmup import warm_up
 from support import motion as audit
 from support.robots import EVERY_ROBOT, random_joints, shared_arm
 

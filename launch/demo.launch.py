@@ -26,7 +26,7 @@ from robokin_ros.bringup.programs import (
     demo_scene,
     with_simulator,
 )
-from robokin_ros.core.model.urdf import read_urdf
+from robokin_ros.core.model.urdf.parser import read_urdf
 from robokin_ros.shipped import shipped_path
 
 

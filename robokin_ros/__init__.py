@@ -27,12 +27,12 @@ if TYPE_CHECKING:
     from robokin_ros import profiles, spatial
     from robokin_ros.core.arm import Arm
     from robokin_ros.core.collision.scene import Scene
+    from robokin_ros.core.collision.scene_file import load_scene
     from robokin_ros.core.motion.commands import Circ, Lin, Ptp, Spline, Wait
-    from robokin_ros.core.motion.gate import verify
     from robokin_ros.core.motion.planner import plan
     from robokin_ros.core.motion.programs.program import load_program
-    from robokin_ros.core.motion.trajectory import Trajectory
-    from robokin_ros.core.scene_file import load_scene
+    from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+    from robokin_ros.core.motion.validation import verify
     from robokin_ros.core.spatial.poses import pose
 
 __all__ = [
@@ -75,12 +75,12 @@ _HOMES = {
     "Scene": "collision.scene",
     "Spline": "motion.commands",
     "Wait": "motion.commands",
-    "Trajectory": "motion.trajectory",
+    "Trajectory": "motion.trajectory.trajectory",
     "load_program": "motion.programs.program",
-    "load_scene": "scene_file",
+    "load_scene": "collision.scene_file",
     "plan": "motion.planner",
     "pose": "spatial.poses",
-    "verify": "motion.gate",
+    "verify": "motion.validation",
 }
 
 

@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 from robokin_ros.core.arrays import Array, floats, number, positive, shaped
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.commands import Command, check_scale
-from robokin_ros.core.motion.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory
 from robokin_ros.core.spatial.poses import as_pose
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.ros.interfaces import ensure_interfaces

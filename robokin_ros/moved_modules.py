@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -12,12 +13,78 @@ _PACKAGE = "robokin_ros."
 
 # The old path, and the present one.
 MOVED = {
+    "core.arm.inverse": "core.arm.inverse_kinematics",
+    "core.collision.bounds": "core.collision.proximity",
+    "core.collision.links": "core.collision.link_shapes",
+    "core.collision.pairs": "core.collision.allowed_collisions",
+    "core.collision.solids": "core.collision.shapes",
+    "core.collision.spheres": "core.collision.sphere_tree",
+    "core.collision.surfaces": "core.collision.surface_sampling",
+    "core.collision.world": "core.collision.checker",
+    "core.jit": "core.compiler.jit",
+    "core.kinematics.branches": "core.kinematics.ik_branches",
+    "core.kinematics.closed_form": "core.kinematics.closed_form_ik",
+    "core.kinematics.comfort": "core.kinematics.ik_cost",
+    "core.kinematics.damped": "core.kinematics.damped_least_squares",
+    "core.kinematics.nearly": "core.kinematics.approximate_ik",
+    "core.kinematics.ranges": "core.kinematics.joint_ranges",
+    "core.kinematics.search": "core.kinematics.levenberg_marquardt",
+    "core.kinematics.solver": "core.kinematics.ik_solver",
+    "core.kinematics.subproblems": "core.kinematics.paden_kahan",
+    "core.kinematics.survey": "core.kinematics.multi_start_ik",
+    "core.lanes": "core.compiler.lanes",
+    "core.model.cleaning": "core.model.urdf.sanitize",
     "core.model.dh_cells": "core.model.dh.cells",
     "core.model.dh_frames": "core.model.dh.frames",
     "core.model.dh_reader": "core.model.dh.reader",
     "core.model.dh_sheet": "core.model.dh.sheet",
     "core.model.dh_units": "core.model.dh.units",
     "core.model.dh_urdf": "core.model.dh.urdf",
+    "core.model.geometry": "core.model.urdf.geometry",
+    "core.model.source": "core.model.urdf.source",
+    "core.model.table": "core.model.body_table",
+    "core.model.tree": "core.model.urdf.tree",
+    "core.model.typos": "core.model.urdf.lint",
+    "core.motion.avoiding": "core.motion.planning.goals",
+    "core.motion.blending": "core.motion.paths.blending",
+    "core.motion.braking": "core.motion.online.braking",
+    "core.motion.clearance": "core.motion.continuous_collision",
+    "core.motion.constraints": "core.motion.timing.constraints",
+    "core.motion.curves": "core.motion.trajectory.curve",
+    "core.motion.detours": "core.motion.planning",
+    "core.motion.detours.finding": "core.motion.planning.collision_free_path",
+    "core.motion.detours.search": "core.motion.planning.rrt_connect",
+    "core.motion.detours.space": "core.motion.planning.validity",
+    "core.motion.following": "core.motion.paths.path_ik",
+    "core.motion.gate": "core.motion.validation",
+    "core.motion.jerk_phases": "core.motion.online.otg",
+    "core.motion.laws": "core.motion.timing.time_scaling",
+    "core.motion.loads": "core.motion.timing.utilisation",
+    "core.motion.peaks": "core.motion.trajectory.extrema",
+    "core.motion.pieces": "core.motion.paths.segments",
+    "core.motion.profiles": "core.motion.timing.profiles",
+    "core.motion.quintic": "core.motion.trajectory.quintic",
+    "core.motion.reachability": "core.motion.timing.toppra",
+    "core.motion.redirecting": "core.motion.online.retarget",
+    "core.motion.s_curve": "core.motion.timing.s_curve",
+    "core.motion.sections": "core.motion.timing.sections",
+    "core.motion.servo.bounds": "core.motion.servo.limit_table",
+    "core.motion.servo.foresight": "core.motion.servo.lookahead",
+    "core.motion.servo.holding": "core.motion.servo.drift_correction",
+    "core.motion.servo.pacing": "core.motion.servo.velocity_scaling",
+    "core.motion.servo.steering": "core.motion.servo.differential_ik",
+    "core.motion.servo.stepper": "core.motion.servo.servo",
+    "core.motion.servo.stopping": "core.motion.servo.safe_stop",
+    "core.motion.servo.tracking": "core.motion.servo.velocity_tracking",
+    "core.motion.slowdowns": "core.motion.timing.slowdowns",
+    "core.motion.splicing": "core.motion.trajectory.splicing",
+    "core.motion.thinning": "core.motion.timing.decimation",
+    "core.motion.timed": "core.motion.timing.timed_path",
+    "core.motion.tool_paths": "core.motion.paths.cartesian",
+    "core.motion.turns": "core.spatial.angle_checks",
+    "core.scene_file": "core.collision.scene_file",
+    "core.threads": "core.compiler.threads",
+    "core.warmup": "core.compiler.warmup",
     "interfaces": "ros.interfaces",
     "interfaces.build": "ros.interfaces.build",
     "nodes.background": "ros.background",
@@ -70,6 +137,11 @@ class MovedModules(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         present = _PACKAGE + MOVED[module.__name__.removeprefix(_PACKAGE)]
         sys.modules[module.__name__] = import_module(present)
+
+
+def forward_to(present: str) -> Callable[[str], object]:
+    """The `__getattr__` of a package that has the path of a released module."""
+    return lambda name: getattr(import_module(_PACKAGE + present), name)
 
 
 def install() -> None:

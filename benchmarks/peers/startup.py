@@ -10,7 +10,7 @@ import time
 from benchmarks.peers.report import DOCS, duration, markdown
 
 _FIRST_FK = "from robokin_ros import Arm; Arm.from_urdf('urdf/robokin6.urdf').fk([0.0] * 6)"
-_WARM_UP = "from robokin_ros.core.warmup import warm_up; warm_up()"
+_WARM_UP = "from robokin_ros.core.compiler.warmup import warm_up; warm_up()"
 
 
 def table(_):

@@ -16,9 +16,9 @@ from robokin_ros.bringup.programs import NODES
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.files import read_text
 from robokin_ros.core.model.description import Description
-from robokin_ros.core.model.packages import folder_list
-from robokin_ros.core.model.srdf import expanded_srdf, urdf_arguments
-from robokin_ros.core.model.urdf import read_urdf
+from robokin_ros.core.model.urdf.packages import folder_list
+from robokin_ros.core.model.urdf.parser import read_urdf
+from robokin_ros.core.model.urdf.srdf import expanded_srdf, urdf_arguments
 from robokin_ros.ros.parameter_values import as_limits, as_numbers, as_text, is_limit
 from robokin_ros.shipped import shipped_path
 

@@ -16,8 +16,8 @@ from robokin_ros.bringup.placement import place
 from robokin_ros.bringup.strict_urdf import urdf_text
 from robokin_ros.core.collision.scene import DEFAULT_MARGIN, scene_as_far_as_possible
 from robokin_ros.core.errors import InputError, ModelError
-from robokin_ros.core.model.geometry import find_mesh
-from robokin_ros.core.model.packages import Packages
+from robokin_ros.core.model.urdf.geometry import find_mesh
+from robokin_ros.core.model.urdf.packages import Packages
 from robokin_ros.core.spatial.rotations import rpy_of
 from robokin_ros.shipped import shipped_path
 

@@ -6,7 +6,7 @@ import math
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from robokin_ros.core.model.description import Description, Joint
-from robokin_ros.core.model.source import parse_xml
+from robokin_ros.core.model.urdf.source import parse_xml
 
 # URDF demands limits, and a simulator takes zero at its word. These never bind.
 _NO_LIMIT = {"lower": -1e9, "upper": 1e9, "effort": 1e6, "velocity": 1e3}

@@ -25,7 +25,7 @@ def prepare_nodes(
     """Check the model and the installation, warm the kernels, and return the nodes' parameters."""
     with exit_on_stop():
         from robokin_ros import Arm
-        from robokin_ros.core.warmup import warm_up
+        from robokin_ros.core.compiler.warmup import warm_up
         from robokin_ros.ros.interfaces import ensure_interfaces
 
         arm = Arm.from_urdf(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.motion.turns import check_radians
+from robokin_ros.core.spatial.angle_checks import check_radians
 
 if TYPE_CHECKING:
     from robokin_ros.core.arm import Arm
@@ -69,7 +69,7 @@ def add_scene_arguments(parser: argparse.ArgumentParser) -> None:
 def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | None, list[str]]:
     """The scene as the motion node would have it, and the sentences on what is not checked."""
     from robokin_ros.core.collision.scene import scene_as_far_as_possible
-    from robokin_ros.core.scene_file import load_scene
+    from robokin_ros.core.collision.scene_file import load_scene
 
     srdf = srdf_source(arguments, arm.description.path)
     if arguments.scene is None:
@@ -82,7 +82,7 @@ def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | No
 
 def srdf_source(arguments: argparse.Namespace, urdf: Path | None) -> str | None:
     """The SRDF's path or, where --xacro may change it, its text."""
-    from robokin_ros.core.model.srdf import expanded_srdf
+    from robokin_ros.core.model.urdf.srdf import expanded_srdf
 
     if arguments.srdf and arguments.xacro:
         return expanded_srdf(
@@ -93,7 +93,7 @@ def srdf_source(arguments: argparse.Namespace, urdf: Path | None) -> str | None:
 
 def urdf_options(arguments: argparse.Namespace, urdf: Path) -> dict[str, Any]:
     """The keywords with which the URDF is read."""
-    from robokin_ros.core.model.srdf import urdf_arguments
+    from robokin_ros.core.model.urdf.srdf import urdf_arguments
 
     folders, srdf = arguments.package_dir, getattr(arguments, "srdf", None)
     xacro_args = urdf_arguments(urdf, srdf, xacro_arguments(arguments), folders)

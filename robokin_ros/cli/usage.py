@@ -12,9 +12,9 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.motion import peaks
-from robokin_ros.core.motion.gate import peak_efforts
-from robokin_ros.core.motion.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory import extrema
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.validation import peak_efforts
 from robokin_ros.core.spatial.poses import quaternion_of
 
 _MOST_ROWS = 500_000
@@ -30,16 +30,16 @@ class Usage:
 
     def __init__(self, arm: Arm, trajectory: Trajectory) -> None:
         self.arm, self.trajectory = arm, trajectory
-        found = peaks.kinematic_peaks(*trajectory._points)
+        found = extrema.kinematic_peaks(*trajectory._points)
         for span in trajectory.jerk_exempt:
             first, last = trajectory.times.searchsorted(np.array(span) - 5e-10)
-            found[peaks.JERK, first:last] = np.nan
-        self.lowest, self.highest = found[peaks.LOWEST].min(0), found[peaks.HIGHEST].max(0)
+            found[extrema.JERK, first:last] = np.nan
+        self.lowest, self.highest = found[extrema.LOWEST].min(0), found[extrema.HIGHEST].max(0)
         most = {
-            "velocity": found[peaks.VELOCITY],
-            "acceleration": found[peaks.ACCELERATION],
-            "jerk": found[peaks.JERK],
-            "effort": peak_efforts(arm, trajectory, found[peaks.VELOCITY]),
+            "velocity": found[extrema.VELOCITY],
+            "acceleration": found[extrema.ACCELERATION],
+            "jerk": found[extrema.JERK],
+            "effort": peak_efforts(arm, trajectory, found[extrema.VELOCITY]),
         }
         self.limits = {quantity: getattr(arm.limits, quantity) for quantity in most}
         self.limits["effort"] = arm._efforts.limit

@@ -32,7 +32,7 @@ def execute(arguments: argparse.Namespace) -> int:
         if not Path(folder).expanduser().is_dir():
             raise InputError(f"--package-dir '{folder}' is not a folder.")
     with exit_on_stop():
-        from robokin_ros.core.model.urdf import read_urdf
+        from robokin_ros.core.model.urdf.parser import read_urdf
         from robokin_ros.ros.interfaces import ensure_interfaces
 
         description = arguments.urdf and read_urdf(

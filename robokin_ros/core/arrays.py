@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.jit import kernel
 
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]

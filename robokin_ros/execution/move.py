@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from robokin_ros.core.motion.braking import brake
+from robokin_ros.core.motion.online.braking import brake
 from robokin_ros.execution.arrival import Arrival
 from robokin_ros.execution.reports import Progress, Report, State
 from robokin_ros.execution.requests import Started

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from robokin_ros import Arm, CollisionError, Ptp, Scene, Trajectory
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.gate import check_clearance
-from robokin_ros.core.motion.redirecting import redirect, turns_in_flight
+from robokin_ros.core.motion.online.retarget import redirect, turns_in_flight
+from robokin_ros.core.motion.validation import check_clearance
 from robokin_ros.execution.goals import Goal, Motion
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal

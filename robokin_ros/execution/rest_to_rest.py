@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from robokin_ros import Arm, Scene, Trajectory
-from robokin_ros.core.motion.splicing import excerpt
+from robokin_ros.core.motion.trajectory.splicing import excerpt
 from robokin_ros.execution.controller import Outcome, Receipt
 from robokin_ros.execution.link import Link
 from robokin_ros.execution.monitor import IGNORED

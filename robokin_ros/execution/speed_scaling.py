@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.curves import Curve
+from robokin_ros.core.motion.trajectory.curve import Curve
 
 MEMORY = 1.5  # s of joint states that are fitted
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from robokin_ros import Arm, CollisionError, Scene, Trajectory
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.gate import check_clearance
-from robokin_ros.core.motion.splicing import excerpt
+from robokin_ros.core.motion.trajectory.splicing import excerpt
+from robokin_ros.core.motion.validation import check_clearance
 from robokin_ros.execution.arrival import moving_joint
 from robokin_ros.execution.controller import ControllerState, Outcome, Receipt
 from robokin_ros.execution.link import Link

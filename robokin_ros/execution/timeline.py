@@ -16,8 +16,8 @@ import numpy as np
 
 from robokin_ros import Arm, Trajectory
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.s_curve import TICK
-from robokin_ros.core.motion.splicing import clear_of_points, excerpt, joined
+from robokin_ros.core.motion.timing.s_curve import TICK
+from robokin_ros.core.motion.trajectory.splicing import clear_of_points, excerpt, joined
 from robokin_ros.execution.controller import Receipt
 from robokin_ros.execution.link import DELIVERY, Link
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from robokin_ros import Arm, Scene, Trajectory, verify
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.motion.braking import brake
-from robokin_ros.core.motion.jerk_phases import to_rest
-from robokin_ros.core.motion.loads import joint_rates
-from robokin_ros.core.motion.peaks import VELOCITY, kinematic_peaks
-from robokin_ros.core.motion.splicing import joined
+from robokin_ros.core.motion.online.braking import brake
+from robokin_ros.core.motion.online.otg import to_rest
+from robokin_ros.core.motion.timing.utilisation import joint_rates
+from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
+from robokin_ros.core.motion.trajectory.splicing import joined
 from robokin_ros.execution.controller import ControllerState, Transport
 from robokin_ros.execution.joint_state_monitor import JointStateMonitor
 from robokin_ros.execution.link import Link

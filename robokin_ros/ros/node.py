@@ -26,8 +26,8 @@ from rclpy.validate_topic_name import validate_topic_name
 from std_msgs.msg import String
 
 from robokin_ros import Arm
+from robokin_ros.core.compiler.warmup import warm_up
 from robokin_ros.core.errors import InputError, RobokinError
-from robokin_ros.core.warmup import warm_up
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.ros.conversions import LATCHED, nanoseconds_of
 from robokin_ros.ros.interfaces import ensure_interfaces

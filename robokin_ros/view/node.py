@@ -13,7 +13,7 @@ from visualization_msgs.msg import MarkerArray
 
 from robokin_ros.core.errors import RobokinError
 from robokin_ros.core.model.description import Description
-from robokin_ros.core.model.urdf import read_urdf
+from robokin_ros.core.model.urdf.parser import read_urdf
 from robokin_ros.execution.refusals import Code
 from robokin_ros.ros.node import ArmNode
 from robokin_ros.view import DEFAULT_PORT

@@ -12,8 +12,8 @@ from viser import SceneApi
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import ModelError
 from robokin_ros.core.model.description import Description, Joint
-from robokin_ros.core.model.geometry import Shape, find_mesh, read_shapes
-from robokin_ros.core.model.packages import Packages
+from robokin_ros.core.model.urdf.geometry import Shape, find_mesh, read_shapes
+from robokin_ros.core.model.urdf.packages import Packages
 from robokin_ros.core.spatial.poses import frame_with_z
 from robokin_ros.view.shapes import GREY, add_mesh, add_solid, placement
 

@@ -17,7 +17,7 @@ from transforms3d.quaternions import mat2quat
 from viser import SceneApi
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.model.meshes import MeshPart, read_parts
+from robokin_ros.core.collision.meshes import MeshPart, read_parts
 
 GREY = (0.75, 0.76, 0.78, 1.0)
 _SIDES = 48

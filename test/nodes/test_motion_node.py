@@ -27,7 +27,7 @@ COMMANDS = "arm_controller/joint_trajectory"
 # The real node, but with a planner that is twenty times too fast.
 RECKLESS_NODE = """
 from robokin_ros import Trajectory
-from robokin_ros.core.motion.redirecting import redirect
+from robokin_ros.core.motion.online.retarget import redirect
 from robokin_ros.nodes.motion import node as motion
 from robokin_ros.execution import requests
 

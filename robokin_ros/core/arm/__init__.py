@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm.dynamics import ArmDynamics
-from robokin_ros.core.arm.inverse import ArmInverseKinematics
+from robokin_ros.core.arm.inverse_kinematics import ArmInverseKinematics
 from robokin_ros.core.arm.variants import ArmVariants
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.chain import Chain
@@ -18,8 +18,8 @@ from robokin_ros.core.model.dh.reader import read_table
 from robokin_ros.core.model.dh.sheet import DhSource
 from robokin_ros.core.model.dh.urdf import BASE, TIP, write_urdf
 from robokin_ros.core.model.limit_files import LimitSource, read_overrides
-from robokin_ros.core.model.packages import Folders
-from robokin_ros.core.model.urdf import read_urdf
+from robokin_ros.core.model.urdf.packages import Folders
+from robokin_ros.core.model.urdf.parser import read_urdf
 
 
 class Arm(ArmDynamics, ArmInverseKinematics, ArmVariants):

@@ -12,12 +12,12 @@ from robokin_ros.core.arm.model import ArmModel
 from robokin_ros.core.arrays import Array, joint_values, positive, shaped
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.kinematics import differential
-from robokin_ros.core.kinematics.damped import AXIS, POSITION
+from robokin_ros.core.kinematics.damped_least_squares import AXIS, POSITION
 from robokin_ros.core.kinematics.forward import jacobians, one_jacobian, one_pose, poses
+from robokin_ros.core.kinematics.ik_solver import task_number
 from robokin_ros.core.kinematics.manipulability import Manipulability, manipulability
 from robokin_ros.core.kinematics.mobility import Mobility
 from robokin_ros.core.kinematics.singularity import Singularity, singularity
-from robokin_ros.core.kinematics.solver import task_number
 
 
 class ArmKinematics(ArmModel):

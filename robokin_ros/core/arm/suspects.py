@@ -9,10 +9,10 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Flags
 from robokin_ros.core.dynamics.inertia import inertia_flaw
-from robokin_ros.core.model.cleaning import numbers
-from robokin_ros.core.model.geometry import read_shapes
 from robokin_ros.core.model.limits import QUANTITIES, unit
-from robokin_ros.core.model.source import parse_xml
+from robokin_ros.core.model.urdf.geometry import read_shapes
+from robokin_ros.core.model.urdf.sanitize import numbers
+from robokin_ros.core.model.urdf.source import parse_xml
 
 # No real arm has more than these, and nearly every one does if the unit is mistaken.
 _LONGEST_LINK = 15.0  # m

@@ -16,22 +16,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import Array, floats, frozen, joint_values, number, positive, shaped
-from robokin_ros.core.collision.bounds import FREE, TOO_CLOSE, overall_verdict
-from robokin_ros.core.collision.links import link_parts
-from robokin_ros.core.collision.pairs import (
+from robokin_ros.core.collision.allowed_collisions import (
     Rule,
     adjacent_links,
     rules_by_sampling,
 )
-from robokin_ros.core.collision.scale import out_of_scale
-from robokin_ros.core.collision.shared_solids import shared_solid
-from robokin_ros.core.collision.solids import LARGEST, Solid, require_coal
-from robokin_ros.core.collision.world import Part, World
+from robokin_ros.core.collision.checker import Part, World
+from robokin_ros.core.collision.link_shapes import link_parts
+from robokin_ros.core.collision.proximity import FREE, TOO_CLOSE, overall_verdict
+from robokin_ros.core.collision.scale_check import out_of_scale
+from robokin_ros.core.collision.shapes import LARGEST, Solid, require_coal
+from robokin_ros.core.collision.shared_shapes import shared_solid
 from robokin_ros.core.errors import InputError, ModelError, valid_names
 from robokin_ros.core.files import PathLike
-from robokin_ros.core.model.geometry import find_mesh
-from robokin_ros.core.model.packages import Packages, folder_list
-from robokin_ros.core.model.srdf import read_srdf
+from robokin_ros.core.model.urdf.geometry import find_mesh
+from robokin_ros.core.model.urdf.packages import Packages, folder_list
+from robokin_ros.core.model.urdf.srdf import read_srdf
 from robokin_ros.core.spatial.poses import as_pose, frame_with_z, inverse, pose
 
 if TYPE_CHECKING:

@@ -17,12 +17,13 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from robokin_ros.core.compiler import KNOWN_RELEASE
+from robokin_ros.core.compiler.releases import KNOWN_RELEASE
 
 _CORE = Path(__file__).parents[1]
+_COMPILER = ("borrowing", "caching", "dispatch", "releases", "simd")
 _CORE_IMPORT = re.compile(rb"^from robokin_ros\.core\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _CONSTANT = re.compile(rb"\b[A-Z][A-Z_0-9]*\b")
-_DEFINES_KERNELS = b"core.jit import"
+_DEFINES_KERNELS = b"core.compiler.jit import"
 
 
 def keep_on_disk(dispatcher: Any) -> bool:
@@ -86,7 +87,7 @@ class _Files:
 
 @cache
 def _compiler_stamp() -> bytes:
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILER]
     return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).digest()
 
 

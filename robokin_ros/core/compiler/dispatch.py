@@ -17,8 +17,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 
-from robokin_ros.core.compiler import KNOWN_RELEASE
 from robokin_ros.core.compiler.borrowing import BorrowingCompiler
+from robokin_ros.core.compiler.releases import KNOWN_RELEASE
 
 # No fast-math: it would let the compiler assume that there is no NaN.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -8,9 +8,9 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.dynamics.newton_euler import torques
+from robokin_ros.core.model.body_table import DAMPING, FRICTION, GAIN, SOURCE
 from robokin_ros.core.model.chain import Chain
 from robokin_ros.core.model.limits import Limits
-from robokin_ros.core.model.table import DAMPING, FRICTION, GAIN, SOURCE
 
 _POSTURES = 2000
 

@@ -8,9 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arrays import Array, all_finite
-from robokin_ros.core.jit import inlined, kernel, shortcut
-from robokin_ros.core.lanes import LANES, load_block, new_block, repeated, sign, store_block
-from robokin_ros.core.model.table import (
+from robokin_ros.core.compiler.jit import inlined, kernel, shortcut
+from robokin_ros.core.compiler.lanes import (
+    LANES,
+    load_block,
+    new_block,
+    repeated,
+    sign,
+    store_block,
+)
+from robokin_ros.core.compiler.threads import in_shares
+from robokin_ros.core.model.body_table import (
     DAMPING,
     FRICTION,
     GAIN,
@@ -37,7 +45,6 @@ from robokin_ros.core.spatial.vectors import (
     times,
     unrotate,
 )
-from robokin_ros.core.threads import in_shares
 
 # Columns of the state table. The first twelve hold the body's frame in its parent's.
 SPIN = 12  # angular velocity

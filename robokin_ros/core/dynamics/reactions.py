@@ -17,8 +17,8 @@ from robokin_ros.core.dynamics.newton_euler import (
     rigid_torques,
 )
 from robokin_ros.core.kinematics.forward import poses
+from robokin_ros.core.model.body_table import PARENT
 from robokin_ros.core.model.chain import Chain
-from robokin_ros.core.model.table import PARENT
 
 
 class LinkMotion(NamedTuple):

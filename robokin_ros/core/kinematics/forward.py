@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arrays import Array, all_finite
-from robokin_ros.core.jit import inlined, kernel, shortcut
-from robokin_ros.core.lanes import LANES, load_block, new_block, repeated, store_block
-from robokin_ros.core.model.table import GAIN, joint_value, move_joint, slides, source_of
+from robokin_ros.core.compiler.jit import inlined, kernel, shortcut
+from robokin_ros.core.compiler.lanes import LANES, load_block, new_block, repeated, store_block
+from robokin_ros.core.compiler.threads import in_shares
+from robokin_ros.core.model.body_table import GAIN, joint_value, move_joint, slides, source_of
 from robokin_ros.core.spatial.vectors import (
     ZERO,
     Frame,
@@ -18,7 +19,6 @@ from robokin_ros.core.spatial.vectors import (
     times,
     write_matrix,
 )
-from robokin_ros.core.threads import in_shares
 
 _LEAST_FOR_A_THREAD = 12_000  # configurations: fewer are done before the thread has started
 

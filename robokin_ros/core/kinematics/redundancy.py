@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.jit import kernel
-from robokin_ros.core.kinematics.comfort import discomfort, into_margin, limit_weight
-from robokin_ros.core.kinematics.damped import damped_step
-from robokin_ros.core.kinematics.ranges import LOWER, UPPER, copy_into
-from robokin_ros.core.kinematics.search import (
+from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.kinematics.damped_least_squares import damped_step
+from robokin_ros.core.kinematics.ik_cost import discomfort, into_margin, limit_weight
+from robokin_ros.core.kinematics.joint_ranges import LOWER, UPPER, copy_into
+from robokin_ros.core.kinematics.levenberg_marquardt import (
     TOLERANCE,
     Problem,
     Workspace,

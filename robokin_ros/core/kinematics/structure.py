@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.kinematics import closed_form as form
-from robokin_ros.core.model.table import GAIN, PRISMATIC, SOURCE
+from robokin_ros.core.kinematics import closed_form_ik as form
+from robokin_ros.core.model.body_table import GAIN, PRISMATIC, SOURCE
 from robokin_ros.core.spatial.poses import inverse
 
 # Defects are in radians, or in units of the arm's size.

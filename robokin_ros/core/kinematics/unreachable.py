@@ -9,8 +9,8 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import UnreachableError
 from robokin_ros.core.kinematics.forward import jacobians, poses
-from robokin_ros.core.kinematics.ranges import LOWER, PERIODIC, SPAN, TURN, UPPER
-from robokin_ros.core.kinematics.solver import Solver
+from robokin_ros.core.kinematics.ik_solver import Solver
+from robokin_ros.core.kinematics.joint_ranges import LOWER, PERIODIC, SPAN, TURN, UPPER
 from robokin_ros.core.model.limits import unit
 from robokin_ros.core.spatial.poses import pose_error
 

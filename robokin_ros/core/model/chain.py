@@ -10,8 +10,7 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array, frozen, number
 from robokin_ros.core.errors import ModelError, UnknownFrameError, UnknownJointError, valid_names
-from robokin_ros.core.model.description import Description, Inertial, Joint, Mimic
-from robokin_ros.core.model.table import (
+from robokin_ros.core.model.body_table import (
     DAMPING,
     FRICTION,
     GAIN,
@@ -23,6 +22,7 @@ from robokin_ros.core.model.table import (
     SOURCE,
     WIDTH,
 )
+from robokin_ros.core.model.description import Description, Inertial, Joint, Mimic
 from robokin_ros.core.model.tip import obvious_tip
 from robokin_ros.core.spatial.poses import frame_with_z, inverse
 

@@ -1,1 +1,1 @@
-"""Commands, paths, timing and the gate that verifies every trajectory."""
+"""Commands, paths, timing, and the validation that every trajectory passes."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import number, positive
 from robokin_ros.core.errors import InputError, valid_names
-from robokin_ros.core.kinematics.damped import TASKS
+from robokin_ros.core.kinematics.damped_least_squares import TASKS
 
 PROFILES = ("jerk_limited", "ramp", "cubic", "quintic")
 RELATIVE_TO = ("base", "tool", "joints")

@@ -22,16 +22,16 @@ from robokin_ros.core.errors import (
     RobokinError,
     UnreachableError,
 )
-from robokin_ros.core.motion.avoiding import Avoiding
-from robokin_ros.core.motion.blending import is_reversal
-from robokin_ros.core.motion.clearance import Clearance
 from robokin_ros.core.motion.commands import Command, Move, Ptp, Spline, Wait, check_scale
-from robokin_ros.core.motion.gate import check_clearance, check_positions, verify
-from robokin_ros.core.motion.pieces import Piece, pieces_of
-from robokin_ros.core.motion.rough_splines import roughness_notes
-from robokin_ros.core.motion.s_curve import TICK
-from robokin_ros.core.motion.sections import Section, hold, time_pieces
-from robokin_ros.core.motion.trajectory import Trajectory
+from robokin_ros.core.motion.continuous_collision import Clearance
+from robokin_ros.core.motion.paths.blending import is_reversal
+from robokin_ros.core.motion.paths.rough_splines import roughness_notes
+from robokin_ros.core.motion.paths.segments import Piece, pieces_of
+from robokin_ros.core.motion.planning.goals import Avoiding
+from robokin_ros.core.motion.timing.s_curve import TICK
+from robokin_ros.core.motion.timing.sections import Section, hold, time_pieces
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.validation import check_clearance, check_positions, verify
 
 MAX_WAYPOINTS = 20_000
 

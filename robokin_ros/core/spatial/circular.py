@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from robokin_ros.core.jit import inlined
-from robokin_ros.core.lanes import any_above
+from robokin_ros.core.compiler.jit import inlined
+from robokin_ros.core.compiler.lanes import any_above
 
 # A quarter turn as a sum. Its first two parts have at most 30 bits, so their multiples are exact.
 _COARSE = math.floor(math.pi / 2 * 2**29) / 2**29

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from transforms3d import euler, quaternions
 
 from robokin_ros.core.arrays import Array, all_finite, shaped
+from robokin_ros.core.compiler.jit import kernel, shortcut
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.jit import kernel, shortcut
 from robokin_ros.core.spatial.vectors import (
     cross,
     dot,

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.jit import inlined, kernel
+from robokin_ros.core.compiler.jit import inlined, kernel
 
 Vector = tuple[float, float, float]
 

@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 
 from robokin_ros import Arm, Scene, plan
 from robokin_ros.core.errors import InputError, RobokinError
-from robokin_ros.core.kinematics.solver import task_number
+from robokin_ros.core.kinematics.ik_solver import task_number
 from robokin_ros.execution.controller import Transport
 from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.goals import JointGoal, PoseGoal

@@ -36,7 +36,7 @@ from robokin_ros.core.motion.programs.targets import (
     read_places,
     read_pose,
 )
-from robokin_ros.core.motion.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory
 
 VERSION = 1
 

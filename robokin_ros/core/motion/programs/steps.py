@@ -31,7 +31,7 @@ from robokin_ros.core.motion.programs.targets import (
     named_target,
     read_target,
 )
-from robokin_ros.core.motion.turns import check_relative_turn
+from robokin_ros.core.spatial.angle_checks import check_relative_turn
 
 _PATH_OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
 OPTIONS = (*_PATH_OPTIONS, *TOLERANCES)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from robokin_ros.core.arrays import Array, Flags
-from robokin_ros.core.entries import DEGREES, Entry, Place
+from robokin_ros.core.entries import Entry, Place
 from robokin_ros.core.errors import valid_names
-from robokin_ros.core.motion.turns import check_radians
-from robokin_ros.core.spatial.poses import pose
+from robokin_ros.core.pose_entries import POSE_KEYS, PoseTarget, read_pose
 
-POSE_KEYS = ("xyz", "rpy", "quaternion")
 TARGET_KEYS = ("joints", *POSE_KEYS)
 
 
@@ -68,36 +66,7 @@ class JointTarget:
         return q
 
 
-class PoseTarget(NamedTuple):
-    """A 4x4 pose, of which the position or the orientation may have been left out.
-
-    `rpy` is as it was written (rad), with the whole turns that a pose cannot hold.
-    """
-
-    pose: Array
-    has_position: bool
-    has_orientation: bool
-    rpy: list[float] | None
-
-
 Target = JointTarget | PoseTarget
-
-
-def read_pose(fields: Mapping[str, Entry], place: Place) -> PoseTarget:
-    xyz = fields["xyz"].numbers(3) if "xyz" in fields else (0.0, 0.0, 0.0)
-    rpy = _rpy(fields["rpy"]) if "rpy" in fields else None
-    quaternion = fields["quaternion"].numbers(4) if "quaternion" in fields else None
-    with (fields["quaternion"].place if quaternion else place).blamed():
-        return PoseTarget(pose(xyz, rpy, quaternion), "xyz" in fields, bool(rpy or quaternion), rpy)
-
-
-def _rpy(entry: Entry) -> list[float]:
-    angles = entry.numbers(3, angles=True)
-    for item, angle in zip(entry.value, angles, strict=True):
-        if (item.unit or entry.unit) != DEGREES:
-            with entry.place.blamed():
-                check_radians(angle, "'rpy'", f"write 'rpy: {DEGREES} [...]'")
-    return angles
 
 
 def read_target(fields: Mapping[str, Entry], place: Place, places: Mapping[str, Target]) -> Target:

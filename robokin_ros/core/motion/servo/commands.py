@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import floats, shaped
 from robokin_ros.core.errors import InputError, valid_names
-from robokin_ros.core.kinematics.damped import TASKS
+from robokin_ros.core.kinematics.damped_least_squares import TASKS
 from robokin_ros.core.spatial.poses import as_pose
 
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.jit import kernel
-from robokin_ros.core.kinematics.damped import damped_step, task_jacobian
-from robokin_ros.core.kinematics.search import Workspace
-from robokin_ros.core.motion.following import spare_limits
-from robokin_ros.core.motion.servo.bounds import LOWER, UNIT, UPPER
-from robokin_ros.core.motion.servo.pacing import normalise
+from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.kinematics.damped_least_squares import damped_step, task_jacobian
+from robokin_ros.core.kinematics.levenberg_marquardt import Workspace
+from robokin_ros.core.motion.paths.path_ik import spare_limits
+from robokin_ros.core.motion.servo.limit_table import LOWER, UNIT, UPPER
+from robokin_ros.core.motion.servo.velocity_scaling import normalise
 from robokin_ros.core.spatial.vectors import Frame
 
 # A task as the arm meets it: its number, the arm's size (m), the joints that it leaves spare, and

@@ -10,12 +10,12 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import LimitError
-from robokin_ros.core.motion.curves import Curve
-from robokin_ros.core.motion.gate import verify
-from robokin_ros.core.motion.loads import limits_effort
-from robokin_ros.core.motion.servo.bounds import ACCELERATION, FREE, JERK, bounds_of
-from robokin_ros.core.motion.servo.stopping import KNOTS, add_stop, broken_limit, ramp_to
-from robokin_ros.core.motion.trajectory import Trajectory
+from robokin_ros.core.motion.servo.limit_table import ACCELERATION, FREE, JERK, bounds_of
+from robokin_ros.core.motion.servo.safe_stop import KNOTS, add_stop, broken_limit, ramp_to
+from robokin_ros.core.motion.timing.utilisation import limits_effort
+from robokin_ros.core.motion.trajectory.curve import Curve
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.validation import verify
 
 # Shares of the acceleration limits to try. The gentler ones are for arms that lack the effort.
 _BRAKING_SHARES = 1.0, 0.7, 0.5, 0.35, 0.2, 0.1, 0.03

@@ -1,0 +1,248 @@
+"""The first pass: bounds on the distance between two shapes, from their trees of spheres.
+
+In a pair, the first shape is a tree. The second is a primitive, or else a tree too.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from robokin_ros.core.arrays import Array, all_finite
+from robokin_ros.core.collision.sphere_tree import CHILD, RADIUS
+from robokin_ros.core.compiler.jit import inlined, kernel, shortcut
+from robokin_ros.core.model.body_table import joint_value, move_joint, parent_of
+from robokin_ros.core.spatial.vectors import (
+    Frame,
+    Vector,
+    add,
+    compose,
+    load_frame,
+    load_vector,
+    norm,
+    rotate,
+    store_frame,
+    store_vector,
+    subtract,
+    unrotate,
+)
+
+# Columns of the table of shapes. The first twelve hold a shape's frame in its body's.
+BODY = 12  # the body's row, or -1 for the base
+KIND = 13
+HALF_SIZE = 14  # 3 columns
+ROOT = 17  # its tree's first row among all spheres
+SHAPE_WIDTH = 18
+KINDS = ("mesh", "box", "cylinder", "capsule", "sphere")
+_MESH, _BOX, _CYLINDER, _CAPSULE, _SPHERE = range(5)
+
+# Columns of the table of pairs. A lever is how fast (m) a joint can change the pair's distance.
+FIRST, SECOND, MARGIN, LEVERS = range(4)
+
+FREE, TOO_CLOSE, UNSURE = 1, 2, 3
+
+_CENTRE = 12  # in a table of placed shapes, after the frame: the root sphere's centre
+_DEEPEST = 256  # trees halve their extent every three levels, so two are never this deep
+_MOST_DOUBTS = 48
+
+
+class Tables(NamedTuple):
+    bodies: Array
+    shapes: Array
+    spheres: Array
+    pairs: Array
+
+
+class Room(NamedTuple):
+    """Arrays that checks reuse: the bodies' frames and the shapes' in the base, and a stack.
+
+    `tests` holds one number: how many sphere tests the work so far amounts to.
+    """
+
+    frames: Array
+    placed: Array
+    stack: Array
+    tests: Array
+
+
+@kernel
+def new_room(tables: Tables) -> Room:
+    frames, placed = np.empty((len(tables.bodies), 12)), np.empty((len(tables.shapes), 15))
+    return Room(frames, placed, np.empty((_DEEPEST, 4)), np.zeros(1))
+
+
+@kernel
+def place_bodies(bodies: Array, q: Array, frames: Array) -> None:
+    for row in range(len(bodies)):
+        frame, parent = load_frame(bodies, row), parent_of(bodies, row)
+        if parent >= 0:
+            frame = compose(load_frame(frames, parent), frame)
+        store_frame(frames, row, move_joint(bodies, row, frame, joint_value(bodies, row, q)))
+
+
+@kernel
+def place_shape(tables: Tables, shape: int, room: Room) -> None:
+    frame, body = load_frame(tables.shapes, shape), int(tables.shapes[shape, BODY])
+    if body >= 0:
+        frame = compose(load_frame(room.frames, body), frame)
+    centre = load_vector(tables.spheres, int(tables.shapes[shape, ROOT]), 0)
+    store_frame(room.placed, shape, frame)
+    store_vector(room.placed, shape, _CENTRE, add(frame.origin, rotate(frame, centre)))
+
+
+@kernel
+def place_all(tables: Tables, q: Array, room: Room) -> None:
+    place_bodies(tables.bodies, q, room.frames)
+    for shape in range(len(tables.shapes)):
+        place_shape(tables, shape, room)
+
+
+@inlined
+def _to_primitive(shapes: Array, shape: int, point: Vector) -> float:
+    """The distance from a point in the primitive's frame, which is negative inside it."""
+    (x, y, z), half = point, load_vector(shapes, shape, HALF_SIZE)
+    kind, above = shapes[shape, KIND], abs(z) - half[2]
+    if kind >= _CAPSULE:
+        return norm((x, y, z if kind == _SPHERE else max(above, 0.0))) - half[0]
+    beyond = abs(x) - half[0], abs(y) - half[1], above
+    if kind == _CYLINDER:
+        beyond = math.sqrt(x * x + y * y) - half[0], above, -math.inf
+    outside = norm((max(beyond[0], 0.0), max(beyond[1], 0.0), max(beyond[2], 0.0)))
+    return outside + min(max(beyond[0], beyond[1], beyond[2]), 0.0)
+
+
+@inlined
+def _between(
+    tables: Tables, second: int, second_T_first: Frame, i: int, k: int
+) -> tuple[float, float]:
+    """From the centre of sphere i to that of sphere k, or to the primitive; and the radii's sum."""
+    spheres = tables.spheres
+    point = add(second_T_first.origin, rotate(second_T_first, load_vector(spheres, i, 0)))
+    if k < 0:
+        return _to_primitive(tables.shapes, second, point), spheres[i, RADIUS]
+    return norm(subtract(point, load_vector(spheres, k, 0))), spheres[i, RADIUS] + spheres[
+        k, RADIUS
+    ]
+
+
+@inlined
+def gap_of_roots(tables: Tables, pair: int, placed: Array) -> float:
+    first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
+    centre = load_vector(placed, first, _CENTRE)
+    radius = tables.spheres[int(tables.shapes[first, ROOT]), RADIUS]
+    if tables.shapes[second, KIND] != _MESH:
+        frame = load_frame(placed, second)
+        local = unrotate(frame, subtract(centre, frame.origin))
+        return float(_to_primitive(tables.shapes, second, local) - radius)
+    radius += tables.spheres[int(tables.shapes[second, ROOT]), RADIUS]
+    return float(norm(subtract(centre, load_vector(placed, second, _CENTRE))) - radius)
+
+
+@inlined
+def _push(stack: Array, top: int, i: int, k: int, apart: tuple[float, float]) -> None:
+    stack[top, 0], stack[top, 1], stack[top, 2], stack[top, 3] = i, k, apart[0], apart[1]
+
+
+@kernel
+def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) -> tuple[int, float]:
+    """Whether a placed pair is further apart than `least`; if FREE, also a bound from below.
+
+    Up to `plenty`, the bound's excess over `least` is at least about a third of the true one.
+    """
+    shapes, spheres, stack = tables.shapes, tables.spheres, room.stack
+    first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
+    a, b = load_frame(room.placed, first), load_frame(room.placed, second)
+    # The tree covers only the surface, so it would miss a primitive that lies wholly inside.
+    if shapes[first, KIND] != _MESH:
+        to_centre = _to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
+        if to_centre <= least:
+            return TOO_CLOSE, to_centre
+    origin = unrotate(b, subtract(a.origin, b.origin))
+    b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
+    i, k = (
+        int(shapes[first, ROOT]),
+        int(shapes[second, ROOT]) if shapes[second, KIND] == _MESH else -1,
+    )
+    _push(stack, 0, i, k, _between(tables, second, b_T_a, i, k))
+    top, doubts, lowest = 1, 0, math.inf
+    while top and doubts < _MOST_DOUBTS:
+        top -= 1
+        room.tests[0] += 1.0
+        i, k, distance, radii = int(stack[top, 0]), int(stack[top, 1]), stack[top, 2], stack[top, 3]
+        gap, split_i, split_k = distance - radii, int(spheres[i, CHILD]), 0
+        if gap > least and gap >= min(plenty, lowest, least + radii):
+            lowest = min(lowest, gap)
+            continue
+        if distance + radii <= least:  # the whole sphere is that close, wherever the surface is
+            return TOO_CLOSE, gap
+        if k >= 0 and (not split_i or spheres[k, RADIUS] > spheres[i, RADIUS]):
+            split_k = int(spheres[k, CHILD])
+        if not (split_i or split_k):
+            if distance <= least:
+                return TOO_CLOSE, gap
+            lowest, doubts = min(lowest, gap), doubts + (gap <= least)
+            continue
+        i, k = (i, k + split_k) if split_k else (i + split_i, k)
+        i2, k2 = (i, k + 1) if split_k else (i + 1, k)
+        one, other = _between(tables, second, b_T_a, i, k), _between(tables, second, b_T_a, i2, k2)
+        nearer = int(one[0] - one[1] < other[0] - other[1])  # which goes on top
+        _push(stack, top + nearer, i, k, one)
+        _push(stack, top + 1 - nearer, i2, k2, other)
+        top += 2
+    return (UNSURE, 0.0) if doubts else (FREE, lowest)
+
+
+@inlined
+def verdict_on(tables: Tables, pair: int, room: Room, least: float) -> int:
+    if gap_of_roots(tables, pair, room.placed) > least:
+        return FREE
+    return judge(tables, pair, room, least, least)[0]
+
+
+@shortcut(2, 2, 2, 2, 1)
+def overall_verdict(
+    bodies: Array, shapes: Array, spheres: Array, pairs: Array, q: Array, count: int
+) -> int:
+    """On all pairs at their margins. It is 0 unless `q` is `count` finite numbers."""
+    if q.size != count or not all_finite(q):
+        return 0
+    return _worst_verdict(Tables(bodies, shapes, spheres, pairs), q)
+
+
+@kernel
+def _worst_verdict(tables: Tables, q: Array) -> int:
+    room, worst = new_room(tables), FREE
+    place_all(tables, q, room)
+    for pair in range(len(tables.pairs)):
+        verdict = verdict_on(tables, pair, room, tables.pairs[pair, MARGIN])
+        if verdict == TOO_CLOSE:
+            return verdict
+        worst = max(worst, verdict)
+    return worst
+
+
+@kernel
+def fill_verdicts(
+    bodies: Array,
+    shapes: Array,
+    spheres: Array,
+    pairs: Array,
+    least: Array,
+    q: Array,
+    verdicts: Array,
+    placed: Array,
+) -> float:
+    """For N configurations, N x pairs verdicts. `placed` gets the shapes' frames in the last.
+
+    Gives the number of sphere tests.
+    """
+    tables = Tables(bodies, shapes, spheres, pairs)
+    frames, _, stack, tests = new_room(tables)
+    room = Room(frames, placed, stack, tests)
+    for i in range(len(q)):
+        place_all(tables, q[i], room)
+        for pair in range(len(pairs)):
+            verdicts[i, pair] = verdict_on(tables, pair, room, least[pair])
+    return float(tests[0] + len(q) * (len(pairs) + len(shapes)))

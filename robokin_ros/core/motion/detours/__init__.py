@@ -1,1 +1,0 @@
-"""A way around for a point-to-point move whose direct way is blocked."""

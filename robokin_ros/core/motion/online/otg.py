@@ -1,0 +1,141 @@
+"""The quickest jerk-limited way to rest from any state, as phases of constant jerk.
+
+A joint heads for full speed, and at one moment switches to braking as hard as it can. The later
+the switch, the further it goes, so bisection finds the moment that ends on the goal.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from robokin_ros.core.arrays import Array
+from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.motion.trajectory.curve import Curve
+from robokin_ros.core.motion.trajectory.quintic import State
+
+DURATION, JERK = 0, 1
+_CRUISE, _BRAKE, PHASES = 3, 4, 7
+# Between points closer than this (s), rounding would show in the acceleration.
+_CLOSEST_POINTS = 2e-5
+
+
+@kernel
+def _change_velocity(state: State, target: float, limits: State, phases: Array, first: int) -> None:
+    """Fill three phases: to a peak acceleration, on it, and back to zero at the target velocity."""
+    (_, v, a), (_, most, jerk) = state, limits
+    side = 1.0 if target >= v + 0.5 * a * abs(a) / jerk else -1.0
+    change, start = side * (target - v), side * a
+    peak = min(math.sqrt(max(jerk * change + 0.5 * start * start, 0.0)), most)
+    rise, fall = abs(peak - start) / jerk, peak / jerk
+    left = change - 0.5 * (start + peak) * rise - 0.5 * peak * fall
+    phases[first, DURATION], phases[first, JERK] = rise, side * math.copysign(jerk, peak - start)
+    phases[first + 1, DURATION] = max(left / peak, 0.0) if peak == most else 0.0
+    phases[first + 1, JERK] = 0.0
+    phases[first + 2, DURATION], phases[first + 2, JERK] = fall, -side * jerk
+
+
+@kernel
+def _after(state: State, phases: Array, first: int, last: int, time: float) -> State:
+    """The state after `time`, or after all of the phases from `first` to just before `last`."""
+    q, v, a = state
+    for i in range(first, last):
+        t, jerk = min(phases[i, DURATION], time), phases[i, JERK]
+        q += t * (v + t * (0.5 * a + t * jerk / 6.0))
+        v += t * (a + 0.5 * t * jerk)
+        a += t * jerk
+        time -= t
+    return q, v, a
+
+
+@kernel
+def _rest_if_braking_at(state: State, limits: State, phases: Array, switch: float) -> float:
+    """Fill the braking phases for this moment of switching. Gives where the joint comes to rest."""
+    then = _after(state, phases, 0, _BRAKE, switch)
+    _change_velocity(then, 0.0, limits, phases, _BRAKE)
+    return _after(then, phases, _BRAKE, PHASES, math.inf)[0]
+
+
+@kernel
+def _reach(state: State, goal: float, limits: State, phases: Array) -> float:
+    """Fill the phases that end at rest on the goal, or at once if it is NaN. Gives their time."""
+    short = goal - _rest_if_braking_at(state, limits, phases, 0.0)
+    side, switch = math.copysign(1.0, short), 0.0
+    _change_velocity(state, side * limits[0], limits, phases, 0)
+    phases[_CRUISE, DURATION] = phases[_CRUISE, JERK] = 0.0
+    if abs(short) > 1e-14:
+        early, switch = 0.0, phases[0, DURATION] + phases[1, DURATION] + phases[2, DURATION]
+        short = side * (goal - _rest_if_braking_at(state, limits, phases, switch))
+        if short >= 0.0:
+            phases[_CRUISE, DURATION] = short / limits[0]
+            switch += short / limits[0]
+        while short < 0.0 and switch - early > 1e-15 * (1.0 + switch):
+            middle = 0.5 * (early + switch)
+            if side * (goal - _rest_if_braking_at(state, limits, phases, middle)) > 0.0:
+                early = middle
+            else:
+                switch = middle
+    _rest_if_braking_at(state, limits, phases, switch)
+    total = 0.0
+    for i in range(PHASES):
+        if i < _BRAKE:
+            phases[i, DURATION] = max(min(phases[i, DURATION], switch - total), 0.0)
+        total += phases[i, DURATION]
+    return total
+
+
+@kernel
+def _synchronised(states: Array, goals: Array, limits: Array) -> Array:
+    """n x 7 x 2 phases. The quicker joints get lower speeds, so that all arrive about together."""
+    phases, longest = np.zeros((goals.size, PHASES, 2)), 0.0
+    for synchronising in range(2):
+        for j in range(goals.size):
+            state = states[0, j], states[1, j], states[2, j]
+            slow, fast = 1e-6 * limits[0, j], limits[0, j]
+            for _ in range(12 * synchronising):
+                speed = math.sqrt(slow * fast)
+                if (
+                    _reach(state, goals[j], (speed, limits[1, j], limits[2, j]), phases[j])
+                    > longest
+                ):
+                    slow = speed
+                else:
+                    fast = speed
+            duration = _reach(state, goals[j], (fast, limits[1, j], limits[2, j]), phases[j])
+            longest = max(longest, duration)
+    return phases
+
+
+@kernel
+def _states_at(states: Array, phases: Array, times: Array) -> Array:
+    found = np.empty((3, times.size, states.shape[1]))
+    for j in range(states.shape[1]):
+        for i in range(times.size):
+            state = _after(
+                (states[0, j], states[1, j], states[2, j]), phases[j], 0, PHASES, times[i]
+            )
+            found[0, i, j], found[1, i, j], found[2, i, j] = state
+    return found
+
+
+def to_rest(states: Array, goals: Array, limits: Array) -> Curve:
+    """From 3 x n positions, velocities and accelerations to rest, under 3 x n limits.
+
+    A joint whose goal is NaN stops as soon as it can.
+    """
+    phases = _synchronised(states, goals, np.minimum(limits, _drawable(limits)))
+    switches = np.sort(np.ceil(phases[:, :, DURATION].cumsum(axis=1) * 1e9), axis=None) / 1e9
+    end, times = max(switches[-1], _CLOSEST_POINTS), [0.0]
+    for time in switches.tolist():
+        if times[-1] + _CLOSEST_POINTS <= time <= end - _CLOSEST_POINTS:
+            times.append(time)
+    knots = np.array([*times, end])
+    q, qd, qdd = _states_at(states, phases, knots)
+    q[-1], qd[-1], qdd[-1] = np.where(np.isnan(goals), q[-1], goals), 0.0, 0.0
+    return Curve(knots, q, qd, qdd)
+
+
+def _drawable(limits: Array) -> Array:
+    """With no jerk limit, a change of acceleration still takes a few milliseconds."""
+    return np.array([limits[0], limits[1], 200.0 * limits[1]])

@@ -1,0 +1,1 @@
+"""Geometric paths in joint space, from move commands."""

@@ -1,0 +1,193 @@
+"""Following a path of the tip by differential IK, on the branch where the arm starts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robokin_ros.core.arm import Arm
+from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_samples
+from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.errors import PathError, UnreachableError
+from robokin_ros.core.kinematics.damped_least_squares import TASKS, damped_step
+from robokin_ros.core.kinematics.joint_ranges import LOWER, SPAN, UPPER, copy_into
+from robokin_ros.core.kinematics.levenberg_marquardt import (
+    Problem,
+    Workspace,
+    linearise,
+    new_workspace,
+)
+from robokin_ros.core.motion.paths.cartesian import ToolPath
+from robokin_ros.core.motion.trajectory.curve import Curve, cubic_spline, refined
+from robokin_ros.core.motion.trajectory.extrema import HIGHEST, LOWEST, kinematic_peaks
+from robokin_ros.core.spatial.vectors import frame_of
+
+_ON_PATH = 5e-7  # m and rad
+_CONVERGED = 1e-12
+_MOST_ITERATIONS = 40
+_DAMPING = 1e-13
+# A redundant arm starts to spare a joint this far from its limit (rad).
+_SPARING_MARGIN = 0.5
+# Samples are added until a joint moves no further between two (rad), so no branch is skipped,
+_LONGEST_STEP = 0.08
+# and until a spline through every other sample misses the rest by no more than this (m).
+_SPLINE_ERROR = 2e-5
+_MARGIN = 1.6
+_SHORTEST_INTERVAL = 1e-9
+_MOST_SAMPLES = 1_000_000
+
+
+def follow(arm: Arm, start: Array, path: ToolPath, task: str) -> Curve:
+    """The joints along the path, sampled by geometric error. Position limits are not checked."""
+    solver, nodes = arm._solver, path.samples
+    while nodes.size < _MOST_SAMPLES:
+        spend_samples(2 * nodes.size)
+        u = np.empty(2 * nodes.size - 1)
+        u[::2], u[1::2] = nodes, 0.5 * (nodes[:-1] + nodes[1:])
+        goals = path.poses(u)
+        q, reached = _track(
+            arm._chain.tip_path, solver.ranges, solver.length, goals, TASKS[task], start
+        )
+        steps = np.abs(np.diff(q, axis=0) / solver.ranges[SPAN]).max(axis=1) / _LONGEST_STEP
+        if reached < u.size:
+            steps[reached - 1], steps[reached:] = 4.0, 0.0
+        counts = np.minimum(np.maximum(steps[::2], steps[1::2]), 8.0)
+        divisible = np.diff(nodes) > _SHORTEST_INTERVAL
+        if counts.max() > 1.0:
+            first = int(np.argmax(counts > 1.0))
+            if not divisible[first]:
+                raise _impossible(arm, path, task, u[: 2 * first + 1], q[: 2 * first + 1])
+        else:
+            between = cubic_spline(nodes, q[::2]).at(u[1::2].copy())[0]
+            error = np.abs(between - q[1::2]) @ levers(arm, q)
+            counts = np.minimum((error / _SPLINE_ERROR) ** 0.25, 4.0)
+            if counts[divisible].max(initial=0.0) <= 1.0:
+                return cubic_spline(u, q)
+        # With a margin, since another pass costs more than a few samples.
+        nodes = refined(nodes, _MARGIN * counts * divisible)
+    raise PathError(f"The path needs more than {_MOST_SAMPLES} samples: split it up.")
+
+
+def levers(arm: Arm, q: Array) -> Array:
+    """The most that the tip moves (m) for each unit of each joint, among the postures `q`.
+
+    A turn counts as at least 0.1 m/rad, which makes 0.1 mm stand for 1 mrad too.
+    """
+    slides = arm.prismatic
+    reach = 3.0 * arm._solver.length
+    if slides.any():
+        reach += np.abs(q[:, slides & np.logical_or.accumulate(~slides)]).max(axis=0).sum()
+    return np.where(slides, 1.0, max(reach, 0.1))
+
+
+def where_along(arm: Arm, fraction: float, q: Array) -> str:
+    """Words for a place on a move's path."""
+    x, y, z = np.round(arm.fk(q)[:3, 3], 3) + 0.0
+    return f"{fraction:.0%} along the path, at ({x:g}, {y:g}, {z:g}),"
+
+
+def check_range(arm: Arm, curve: Curve, first: float = 0.0, last: float = 1.0) -> None:
+    """Raise where the joints first pass a limit, on a curve between these fractions of a path."""
+    peaks = kinematic_peaks(*curve)
+    outside = ((peaks[LOWEST] < arm.limits.lower) | (peaks[HIGHEST] > arm.limits.upper)).any(axis=1)
+    if outside.any():
+        u = refined(curve.knots, 100 * outside)
+        _check_samples(arm, first + (last - first) * u, curve.at(u)[0])
+
+
+def _check_samples(arm: Arm, u: Array, q: Array) -> None:
+    """A start outside a limit may stay there, or move in."""
+    lower, upper = np.minimum(arm.limits.lower, q[0]), np.maximum(arm.limits.upper, q[0])
+    excess = np.maximum(lower - q, q - upper)
+    if excess.max() <= 1e-9:
+        return
+    i = int(np.argmax(excess.max(axis=1) > 1e-9))
+    j = int(excess[i].argmax())
+    share = excess[i - 1, j] / (excess[i - 1, j] - excess[i, j])
+    fraction = float(u[i - 1] + share * (u[i] - u[i - 1]))
+    side, name = "lower" if q[i, j] < lower[j] else "upper", arm.joint_names[j]
+    raise PathError(
+        f"{where_along(arm, fraction, q[i - 1] + share * (q[i] - q[i - 1]))} joint '{name}' would "
+        f"pass its {side} position limit of {getattr(arm.limits, side)[j]:.4g}.",
+        "limit",
+        fraction,
+        name,
+    )
+
+
+def _impossible(arm: Arm, path: ToolPath, task: str, u: Array, q: Array) -> PathError:
+    """Why the path cannot be followed past the last of these samples."""
+    _check_samples(arm, u, q)
+    fraction = float(u[-1])
+    place = where_along(arm, fraction, q[-1])
+    try:
+        arm._exact_ik(path.poses(np.array([min(fraction + 0.01, 1.0)]))[0], q[-1], task)
+    except UnreachableError as error:
+        if error.cause == "reach":
+            return PathError(f"{place} it leaves the arm's reach.", "reach", fraction)
+        if error.cause == "orientation":
+            looser = "'axis' or 'position'" if task == "pose" else "'position'"
+            advice = f": try the task {looser}" if len(q[-1]) < 6 else ""
+            text = f"{place} the arm cannot give the tip that orientation{advice}."
+            return PathError(text, "orientation", fraction)
+    return PathError(
+        f"{place} it meets a singularity, where the joints would have to jump to another branch: "
+        "use Ptp there, or pass further from it.",
+        "singularity",
+        fraction,
+    )
+
+
+@kernel
+def spare_limits(ranges: Array, q: Array, heading: Array, weights: Array) -> None:
+    """Weigh each joint less as it nears the limit that it heads for, so that others take over."""
+    for j in range(q.size):
+        room = ranges[UPPER, j] - q[j] if heading[j] > 0.0 else q[j] - ranges[LOWER, j]
+        share = min(max(room / (_SPARING_MARGIN * ranges[SPAN, j]), 0.0), 1.0)
+        weights[j] = ranges[SPAN, j] ** 2 * (share * share * (3.0 - 2.0 * share) + 1e-4)
+
+
+@kernel
+def _advance(problem: Problem, q: Array, work: Workspace, error: Array) -> bool:
+    """Move `q` to the goal. False if it does not get there.
+
+    The first step uses the Jacobian at its own middle, which keeps a redundant arm's joints
+    smooth whatever the sampling. Newton's method then removes what is left.
+    """
+    cost, miss = linearise(problem, q, work)
+    damping = 1e-3 * cost + _DAMPING
+    copy_into(error, work.error)
+    damped_step(work.jacobian, work.weights, error, damping, work.scratch, work.step)
+    for j in range(q.size):
+        work.trial[j] = q[j] + 0.5 * work.step[j]
+    spare_limits(problem.ranges, work.trial, work.step, work.weights)
+    linearise(problem, work.trial, work)
+    for iteration in range(_MOST_ITERATIONS):
+        damped_step(work.jacobian, work.weights, error, damping, work.scratch, work.step)
+        for j in range(q.size):
+            q[j] += work.step[j]
+        before = miss
+        cost, miss = linearise(problem, q, work)
+        stalled = iteration > 0 and miss > 0.9 * before and miss < _ON_PATH
+        if miss < _CONVERGED or stalled or not cost < 1e6:
+            break
+        damping = 1e-3 * cost + _DAMPING
+        copy_into(error, work.error)
+    return miss < _ON_PATH
+
+
+@kernel
+def _track(
+    path: Array, ranges: Array, length: float, goals: Array, task: int, start: Array
+) -> tuple[Array, int]:
+    """The joints at each goal in turn, and how many goals were reached."""
+    q, work = np.zeros((goals.shape[0], start.size)), new_workspace(start.size)
+    now, error = start.copy(), np.empty(6)
+    for j in range(start.size):
+        work.weights[j] = ranges[SPAN, j] ** 2
+    for i in range(goals.shape[0]):
+        problem = Problem(path, ranges, length, frame_of(goals[i]), task)
+        if i > 0 and not _advance(problem, now, work, error):
+            return q, i
+        copy_into(q[i], now)
+    return q, goals.shape[0]

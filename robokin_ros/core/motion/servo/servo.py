@@ -1,0 +1,246 @@
+"""`Servo`: the reference that follows live commands, one period at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robokin_ros.core.arm import Arm
+from robokin_ros.core.arrays import Array, joint_values, number, positive
+from robokin_ros.core.collision.scene import Scene, scene_for
+from robokin_ros.core.errors import InputError
+from robokin_ros.core.kinematics.damped_least_squares import TASKS
+from robokin_ros.core.motion.continuous_collision import Clearance
+from robokin_ros.core.motion.servo.commands import FollowPose, JointVelocities, ServoCommand, Twist
+from robokin_ros.core.motion.servo.differential_ik import (
+    BASE_TWIST,
+    GOAL_POSE,
+    TOOL_TWIST,
+    steer,
+)
+from robokin_ros.core.motion.servo.drift_correction import MEMORY_SHAPE
+from robokin_ros.core.motion.servo.limit_table import (
+    ACCELERATION,
+    BY_EFFORT,
+    CAUSES,
+    FREE,
+    NO_JOINT,
+    SPEED,
+    TOP_SPEED,
+    bounds_of,
+)
+from robokin_ros.core.motion.servo.safe_stop import KNOTS, effort_share
+from robokin_ros.core.motion.servo.solving import Setting
+from robokin_ros.core.motion.servo.takeover import first_stop
+from robokin_ros.core.motion.servo.velocity_scaling import jog
+from robokin_ros.core.motion.servo.velocity_tracking import FINISH, LAST_BEND, advance
+from robokin_ros.core.motion.timing.utilisation import limits_effort
+from robokin_ros.core.motion.trajectory.curve import Curve
+
+_TASK_SIZES = {"pose": 6, "position": 3, "axis": 5}
+# Shares of an effort limit: a step is refused above the first, the servo eases off above the
+# second, and it recovers below the third.
+_MOST_EFFORT, _HIGH_EFFORT, _LOW_EFFORT = 0.998, 0.96, 0.92
+_GENTLEST = 0.03  # of the acceleration limits
+
+# The stop at hand: times, and 3 x knots x n points. It starts at the second knot.
+_Tail = tuple[Array, Array]
+
+
+class Limited(NamedTuple):
+    """What holds the arm back, and the joint if one is to blame.
+
+    `cause` is "position", "velocity", "acceleration" or "effort" for a joint's limit,
+    "singularity", or "task" for a direction that this arm has in no posture, or "collision",
+    for which `bodies` names the two that would meet.
+    """
+
+    cause: str
+    joint: str | None
+    bodies: tuple[str, ...] = ()
+
+
+class ServoStep(NamedTuple):
+    """One period of motion, followed by a stop.
+
+    `motion` runs in time from 0: the state before the step, the new state after one period, and
+    then a few points that end at rest. `at_rest` is whether the new state is exact rest.
+    """
+
+    motion: Curve
+    limited: Limited | None
+    at_rest: bool
+
+
+class Servo:
+    """Follows twists, poses and joint velocities within all of an arm's limits.
+
+    It integrates its own reference and sees no measurement. A step is taken only if its stop fits
+    the limits too; otherwise the arm goes on along the stop of the step before.
+
+    Args:
+        period: the time of one step (s), from 0.001 to 1.
+        scale: the share of the velocity, acceleration and jerk limits to use.
+        scene: what to brake for. It is taken as it is now: make a new servo after a change.
+    """
+
+    def __init__(
+        self, arm: Arm, period: float = 0.01, scale: float = 1.0, scene: Scene | None = None
+    ) -> None:
+        if not 1e-3 <= number(period, "The period") <= 1.0:
+            raise InputError(f"The period must be from 0.001 to 1 s, not {period:g}.")
+        if not 1e-6 <= positive(scale, "The scale") <= 1.0:
+            raise InputError(f"The scale must be from 1e-6 to 1, not {scale:g}.")
+        self.arm, self.period, self.scale = arm, round(float(period), 9), float(scale)
+        self._names, self._checks_effort = arm.joint_names, limits_effort(arm)
+        self._full_bounds = bounds_of(arm, self.period, self.scale)
+        self._settings = {task: _setting(arm, task) for task in TASKS}
+        mobility = arm._mobility
+        self._turns_freely = mobility.rank == mobility.linear_rank + mobility.angular_rank
+        self._path, self._ranges = arm._chain.tip_path, arm._solver.ranges
+        self._world = None if scene is None else scene_for(arm, scene)._world
+        self._clearance: Clearance | None = None
+        self._points_shape = 3, KNOTS, len(self._names)
+        self._tail: _Tail | None = None
+        self._tail_before: _Tail | None = None
+
+    def reset(
+        self, q: ArrayLike, qd: ArrayLike | None = None, qdd: ArrayLike | None = None
+    ) -> None:
+        """Start from this state, which is at rest by default.
+
+        Raises:
+            LimitError: no stop from there fits the limits. The servo is then left as it was.
+            CollisionError: that stop would hit something.
+        """
+        rest = np.zeros(len(self._names))
+        given = {"q": q, "qd": rest if qd is None else qd, "qdd": rest if qdd is None else qdd}
+        state = np.array([joint_values(v, self._names, k, batch=False) for k, v in given.items()])
+        if np.abs(state).max() > 1e9:
+            raise InputError(f"No arm has a state as large as {np.abs(state).max():g}.")
+        stop = first_stop(self.arm, state, self.period, self.scale)
+        if self._world is not None:
+            clearance = Clearance(self._world, state[0])
+            if state[1:].any() and (hit := clearance.first_hit(stop)):
+                raise clearance.error(hit.pair, "While braking", hit.time)
+            self._clearance = clearance
+        knots = np.append(0, np.arange(stop.knots.size))
+        self._tail, self._tail_before = (stop.knots[knots], np.array(stop[1:])[:, knots]), None
+        self._state, self._bounds = state, self._full_bounds.copy()
+        self._aim, self._memory = np.zeros(state.shape), np.zeros(MEMORY_SHAPE)
+        self._held_for: tuple[int, str] | None = None
+        self._ease, self._strained_joint = 1.0, NO_JOINT
+        # A faster move than the scale allows is slowed smoothly, and not braked to rest.
+        self._too_fast = bool((np.abs(state[1]) > self._bounds[TOP_SPEED]).any())
+
+    def step(self, command: ServoCommand | None) -> ServoStep:
+        """Advance by one period. None brakes, along the stop that the last step ended with."""
+        tail = self._tail
+        if tail is None:
+            raise InputError("The servo has no state yet: call reset first.")
+        if command is None:
+            self._held_for = None
+            return self._brake(tail, None)
+        cause, joint = self._aim_for(command)
+        if self._too_fast:
+            self._lower_top_speed()
+        times, points = np.empty(KNOTS), np.empty(self._points_shape)
+        broken, culprit = advance(self._bounds, self._state, self.period, self._aim, times, points)
+        if broken == FREE and self._checks_effort and not self._effort_fits(times, points):
+            broken, culprit = BY_EFFORT, self._strained_joint
+        if broken > FREE:
+            cause, joint = broken, culprit
+        elif cause == FREE and self._ease < 1.0 and broken != FINISH:
+            cause, joint = BY_EFFORT, self._strained_joint
+        name = None if joint == NO_JOINT else self._names[joint]
+        limited = Limited(CAUSES[cause], name) if cause else None
+        if broken != FREE:
+            return self._brake(tail, limited)
+        if self._clearance is not None:
+            self._clearance.advance_to(self._state[0])
+            if hit := self._clearance.first_hit(Curve(times, *points)):
+                self._held_for = None
+                bodies = self._clearance.world.names(hit.pair)
+                return self._brake(tail, Limited("collision", None, bodies))
+        return self._take(tail, times, points, limited)
+
+    def refuse(self) -> ServoStep:
+        """Undo the last step, and give the one to use in its place: on along the stop before it."""
+        if self._tail_before is None:
+            raise InputError("The servo has taken no step that could be refused.")
+        self._held_for = None
+        return self._brake(self._tail_before, None)
+
+    def _aim_for(self, command: ServoCommand) -> tuple[int, int]:
+        if isinstance(command, JointVelocities):
+            qd = joint_values(command.qd, self._names, "The joint velocities")
+            self._held_for = None
+            return jog(self._bounds, self._state[0], qd, self.period, self._aim)
+        if isinstance(command, Twist):
+            kind = TOOL_TWIST if command.frame == "tool" else BASE_TWIST
+            values = command.twist.reshape(2, 3)
+            turns = self._turns_freely or values[1].any()
+        elif isinstance(command, FollowPose):
+            kind, values, turns = GOAL_POSE, command.base_T_tip, self._turns_freely
+        else:
+            raise InputError(
+                "A servo command is a Twist, FollowPose, JointVelocities or None, "
+                f"not {command!r:.60}."
+            )
+        task = command.task or ("pose" if turns else "position")
+        if self._held_for != (kind, task):
+            self._held_for = kind, task
+            self._memory.fill(0.0)
+        return steer(
+            self._path,
+            self._ranges,
+            self._bounds,
+            self._settings[task],
+            kind,
+            values,
+            self._state,
+            self.period,
+            self._memory,
+            self._aim,
+        )
+
+    def _lower_top_speed(self) -> None:
+        speeds, scaled = np.abs(self._state[1]), self._full_bounds[TOP_SPEED]
+        self._too_fast = bool((speeds > scaled).any())
+        self._bounds[TOP_SPEED] = np.maximum(speeds, scaled)
+
+    def _effort_fits(self, times: Array, points: Array) -> bool:
+        """Check the efforts, and ease the next steps' rates so that they keep fitting."""
+        chain, ease = self.arm._chain, self._ease
+        share, joint = effort_share(chain.bodies, chain.gravity, self._bounds, times, points)
+        if share > _HIGH_EFFORT:
+            ease = max(ease * (0.97 if share <= _MOST_EFFORT else 0.8), _GENTLEST)
+            self._strained_joint = joint
+        elif share < _LOW_EFFORT:
+            ease = min(ease * (1.0 + self.period), 1.0)
+        if ease != self._ease:
+            self._ease = ease
+            self._bounds[ACCELERATION] = ease * self._full_bounds[ACCELERATION]
+            self._bounds[SPEED] = ease**0.5 * self._full_bounds[SPEED]
+        return share <= _MOST_EFFORT
+
+    def _brake(self, tail: _Tail, limited: Limited | None) -> ServoStep:
+        knots = np.round(tail[0][1:] - tail[0][1], 9)
+        stop = Curve(knots, *np.ascontiguousarray(tail[1][:, 1:]))
+        times = np.concatenate([(0.0, self.period), knots[knots > 1.5 * self.period]])
+        self._aim[LAST_BEND] = 0.0
+        return self._take(tail, times, np.array(stop.at(times)), limited)
+
+    def _take(self, tail: _Tail, times: Array, points: Array, limited: Limited | None) -> ServoStep:
+        # Copies, since the caller may do as it likes with the motion.
+        self._tail_before, self._tail = tail, (times.copy(), points.copy())
+        self._state[:] = points[:, 1]
+        return ServoStep(Curve(times, points[0], points[1], points[2]), limited, len(times) == 2)
+
+
+def _setting(arm: Arm, task: str) -> Setting:
+    mobility = arm._mobility
+    rank = mobility.generic_rank(arm._task_jacobian(mobility.postures, task))
+    return TASKS[task], mobility.length, len(arm.joint_names) - rank, _TASK_SIZES[task] - rank

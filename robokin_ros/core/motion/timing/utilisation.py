@@ -1,0 +1,107 @@
+"""How much of each limit a timed path uses."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robokin_ros.core.arm import Arm
+from robokin_ros.core.arrays import Array
+from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.dynamics.newton_euler import torques
+from robokin_ros.core.model.body_table import PRISMATIC, joint_value, move_joint
+from robokin_ros.core.motion.trajectory.curve import Curve
+from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
+from robokin_ros.core.spatial.vectors import (
+    ZERO,
+    add,
+    compose,
+    cross,
+    load_frame,
+    store_vector,
+    subtract,
+    times,
+)
+
+# Columns of a move's limits: its share of the joints' limits, and then its limits on the tip.
+SCALE, SPEED, TOOL_ACCELERATION, ANGULAR_SPEED, ANGULAR_ACCELERATION = range(5)
+# The limit of each of the four `tool_rates`.
+TOOL_COLUMNS = [SPEED, ANGULAR_SPEED, TOOL_ACCELERATION, ANGULAR_ACCELERATION]
+
+
+class Loads(NamedTuple):
+    """Shares of the limits, at each of N points: 1 is at the limit.
+
+    The share of an effort counts only what is left once gravity and friction are carried.
+    """
+
+    tool_speed: Array  # N
+    tool_acceleration: Array  # N
+    effort: Array  # N x n
+
+
+def point_loads(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Loads:
+    """The loads that depend on the whole arm's state. `limits` has a row for each point."""
+    tool, effort = np.zeros((4, len(q))), np.zeros(q.shape)
+    if limits[:, SPEED:].min() < np.inf:
+        rates = tool_rates(arm._chain.tip_path, q, qd, qdd)
+        tool = np.sqrt(np.einsum("kij,kij->ki", rates, rates)) / limits.T[TOOL_COLUMNS]
+    if limits_effort(arm):
+        chain, efforts = arm._chain, arm._efforts
+        available = efforts.limit - efforts.coulomb
+        tau = torques(chain.bodies, chain.gravity, q, qd, qdd, False) + efforts.viscous * qd
+        effort = np.abs(tau) / available
+        # Far from the limit the plain share serves, and the second pass is saved.
+        near = np.flatnonzero(effort.max(axis=1) > 0.5)
+        if near.size:
+            holding = np.sign(tau[near]) * holding_torques(arm, q[near])
+            effort[near] = (np.abs(tau[near]) - holding) / np.maximum(available - holding, 1e-9)
+    return Loads(np.maximum(tool[0], tool[1]), np.maximum(tool[2], tool[3]), effort)
+
+
+def rate_loads(arm: Arm, motion: Curve, limits: Array) -> Array:
+    """3 x segments x n: the peak shares of the joints' velocity, acceleration and jerk limits."""
+    scale = np.minimum(limits[:-1, SCALE], limits[1:, SCALE])[:, None]
+    return kinematic_peaks(*motion)[VELOCITY:] / (joint_rates(arm)[:, None, :] * scale)
+
+
+def joint_rates(arm: Arm) -> Array:
+    """3 x n: the velocity, acceleration and jerk limits."""
+    return np.array([arm.limits.velocity, arm.limits.acceleration, arm.limits.jerk])
+
+
+def limits_effort(arm: Arm) -> bool:
+    return bool(arm._efforts.limit.min() < np.inf)
+
+
+def holding_torques(arm: Arm, q: Array) -> Array:
+    rest = np.zeros(q.shape)
+    return torques(arm._chain.bodies, arm._chain.gravity, q, rest, rest, False)
+
+
+@kernel
+def tool_rates(path: Array, q: Array, qd: Array, qdd: Array) -> Array:
+    """4 x N x 3: the tip's linear and angular velocity, then acceleration, in the base's axes."""
+    rates = np.empty((4, q.shape[0], 3))
+    for i in range(q.shape[0]):
+        frame = load_frame(path, 0)
+        velocity = spin = acceleration = spin_rate = ZERO
+        for row in range(path.shape[0] - 1):
+            rate = times(joint_value(path, row, qd[i]), frame.z)
+            gain = times(joint_value(path, row, qdd[i]), frame.z)
+            if path[row, PRISMATIC]:
+                acceleration = add(acceleration, add(gain, times(2.0, cross(spin, rate))))
+                velocity = add(velocity, rate)
+            else:
+                spin_rate = add(spin_rate, add(gain, cross(spin, rate)))
+                spin = add(spin, rate)
+            moved = move_joint(path, row, frame, joint_value(path, row, q[i]))
+            onward = compose(moved, load_frame(path, row + 1))
+            lever = subtract(onward.origin, frame.origin)
+            swing = add(cross(spin_rate, lever), cross(spin, cross(spin, lever)))
+            velocity, acceleration = add(velocity, cross(spin, lever)), add(acceleration, swing)
+            frame = onward
+        for k, vector in enumerate((velocity, spin, acceleration, spin_rate)):
+            store_vector(rates[k], i, 0, vector)
+    return rates
