@@ -30,7 +30,7 @@ help:
 	@echo "make demo    take a simulated arm on a tour of poses, and show it in a browser"
 	@echo "make test    run the tests (ARGS goes to pytest)"
 	@echo "make lint    run ruff, mypy and import-linter"
-	@echo "make bench   race other libraries, and rewrite the figures in docs/benchmarks.md"
+	@echo "make bench   race other libraries, and rewrite the figures in docs/reference/benchmarks.md"
 	@echo "make setup   only prepare $(VENV)"
 	@echo "make clean   remove the virtual environments"
 

@@ -33,7 +33,7 @@
   <exec_depend>urdfdom_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
-  <!-- Not every Ubuntu has this package, and rosdep has no pip key for it: see docs/install.md. -->
+  <!-- Not every Ubuntu has this package, and rosdep has no pip key for it: see docs/how-to/install.md. -->
   <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
 
   <!-- Reads meshes, for collisions and the view. -->

@@ -7,7 +7,7 @@ import pytest
 import robokin_ros
 from support.robots import ROOT, shared_arm
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -31,7 +31,7 @@ def test_the_python_snippets_run(page, tmp_path, monkeypatch):
 
 def test_the_scene_file_opens(tmp_path):
     pytest.importorskip("coal")
-    (tmp_path / "cell.yaml").write_text(blocks(ROOT / "docs" / "collision.md", "yaml")[0])
+    (tmp_path / "cell.yaml").write_text(blocks(ROOT / "docs/how-to/collision.md", "yaml")[0])
     assert (
         len(robokin_ros.load_scene(tmp_path / "cell.yaml", shared_arm("robokin6")).obstacles) == 5
     )
@@ -48,8 +48,11 @@ def test_links_lead_to_files_and_headings(page):
 
 
 def test_the_readme_lists_every_page_and_the_api_page_every_export():
-    readme, api = PAGES[0].read_text("utf-8"), (ROOT / "docs" / "python-api.md").read_text("utf-8")
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    readme, api = (
+        PAGES[0].read_text("utf-8"),
+        (ROOT / "docs/reference/python-api.md").read_text("utf-8"),
+    )
+    assert not [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme]
     assert not [name for name in robokin_ros.__all__ if f"`{name}`" not in api]
     members = re.findall(r"`(\w+)`", api.partition("| Of `Arm` |")[2].partition("\n\n")[0])
     assert members and not [name for name in members if not hasattr(robokin_ros.Arm, name)]

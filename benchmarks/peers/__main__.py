@@ -1,4 +1,4 @@
-"""Runs robokin beside its peers. A run of everything also rewrites docs/benchmarks.md."""
+"""Runs robokin beside its peers. A run of everything also rewrites docs/reference/benchmarks.md."""
 
 import argparse
 import importlib

@@ -1,4 +1,4 @@
-"""The results as Markdown and as a picture, and their places in docs/benchmarks.md."""
+"""The results as Markdown and as a picture, and their places in docs/reference/benchmarks.md."""
 
 import platform
 import re
@@ -58,7 +58,7 @@ def table(results, robots):
 
 
 def save_section(name, text):
-    page = DOCS / "benchmarks.md"
+    page = DOCS / "reference" / "benchmarks.md"
     start, end = f"<!-- {name} -->", f"<!-- end of {name} -->"
     before, rest = page.read_text("utf-8").split(start)
     page.write_text(f"{before}{start}\n{text}\n{end}{rest.split(end)[1]}", "utf-8")

@@ -1,4 +1,4 @@
-"""The executor's state machine. docs/architecture.md draws this table."""
+"""The executor's state machine. docs/reference/architecture.md draws this table."""
 
 from __future__ import annotations
 

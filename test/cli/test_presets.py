@@ -44,7 +44,7 @@ def test_it_has_known_parameters_a_warning_and_a_row_in_the_manual(preset):
     assert set(parameters) - {"joint_limits"} <= PARAMETERS
     assert "Not run on hardware" in text_of(preset)
     assert launch_arguments(preset)["params_file"] == preset
-    assert f"(../config/{preset})" in (ROOT / "docs" / "drivers.md").read_text("utf-8")
+    assert f"(../../config/{preset})" in (ROOT / "docs/how-to/drivers.md").read_text("utf-8")
 
 
 @each_preset

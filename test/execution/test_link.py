@@ -273,7 +273,7 @@ def test_a_long_move_is_cut_where_it_rests_to_fit_the_drivers_point_limit():
 
 
 def test_the_manual_draws_the_table_of_transitions():
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/architecture.md").read_text()
     drawn = {
         (source, event.strip(), target)
         for source, target, events in re.findall(r"(\w+) --> (\w+): (.*)", page)

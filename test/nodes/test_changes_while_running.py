@@ -26,7 +26,7 @@ pytest.importorskip("mujoco")
 
 NODES = "sim", "motion", "kinematics", "dynamics"
 URDF = OWN_URDF.read_text()
-MANUAL = (ROOT / "docs" / "interfaces.md").read_text()
+MANUAL = (ROOT / "docs/reference/interfaces.md").read_text()
 
 
 @pytest.fixture(scope="module")

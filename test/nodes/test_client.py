@@ -208,7 +208,7 @@ def test_closing_frees_a_thread_that_waits(ros):
 
 
 def test_the_manuals_script_runs_and_ends_quietly(ros):
-    script = (ROOT / "docs" / "client.md").read_text().split("```python\n")[1].split("```")[0]
+    script = (ROOT / "docs/how-to/client.md").read_text().split("```python\n")[1].split("```")[0]
     process = ros.run([sys.executable, "-c", script.replace("Client()", "Client('left')")])
     assert process.wait_exit() == 0, process.log
     [line] = process.log.splitlines()
