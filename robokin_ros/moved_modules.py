@@ -1,4 +1,4 @@
-"""Keeps the import paths of earlier releases working, after their modules have moved."""
+"""Keeps the import paths of earlier releases working, after modules and names have changed."""
 
 from __future__ import annotations
 
@@ -126,6 +126,12 @@ MOVED = {
     "nodes.torque_service": "nodes.dynamics.torque_service",
 }
 
+# For an old path: each function or class that has another name now, and that name. One that has
+# also left the module which the old path gives is written as "its.module:name".
+RENAMED: dict[str, dict[str, str]] = {
+    "core.motion.reachability": {"quickest_speeds": "toppra"},
+}
+
 
 class MovedModules(MetaPathFinder, Loader):
     """An old path gives the very module of the new one, and loads nothing until it is asked for."""
@@ -135,13 +141,24 @@ class MovedModules(MetaPathFinder, Loader):
         return ModuleSpec(name, self) if is_moved else None
 
     def exec_module(self, module: ModuleType) -> None:
-        present = _PACKAGE + MOVED[module.__name__.removeprefix(_PACKAGE)]
-        sys.modules[module.__name__] = import_module(present)
+        old = module.__name__.removeprefix(_PACKAGE)
+        sys.modules[module.__name__] = _with_old_names(old, MOVED[old])
 
 
 def forward_to(present: str) -> Callable[[str], object]:
-    """The `__getattr__` of a package that has the path of a released module."""
-    return lambda name: getattr(import_module(_PACKAGE + present), name)
+    """The `__getattr__` of a package that has the path of a released module, and holds it."""
+    old = present.rpartition(".")[0]
+    return lambda name: getattr(_with_old_names(old, present), name)
+
+
+def _with_old_names(old: str, present: str) -> ModuleType:
+    module = import_module(_PACKAGE + present)
+    for old_name, target in RENAMED.get(old, {}).items():
+        home, _, name = target.rpartition(":")
+        vars(module).setdefault(
+            old_name, getattr(import_module(_PACKAGE + (home or present)), name)
+        )
+    return module
 
 
 def install() -> None:

@@ -14,7 +14,7 @@ from robokin_ros.core.errors import LimitError
 from robokin_ros.core.model.limits import unit
 from robokin_ros.core.motion.paths.blending import Path
 from robokin_ros.core.motion.paths.path_ik import where_along
-from robokin_ros.core.motion.timing.toppra import HIGH, LOW, A, B, quickest_speeds
+from robokin_ros.core.motion.timing.toppra import HIGH, LOW, A, B, toppra
 from robokin_ros.core.motion.timing.utilisation import (
     SCALE,
     SPEED,
@@ -145,7 +145,7 @@ def _with_efforts(arm: Arm, path: Path, q: Array, found: Constraints) -> Constra
         slowness = (np.abs(drag) / (_VISCOUS_SHARE * against)).max(axis=1)
         ceiling = np.minimum(ceiling, np.maximum(slowness, 1e-15) ** -2.0)
         both = np.concatenate([found.rows, rows], axis=2)
-        x = quickest_speeds(found.grid, np.ascontiguousarray(both), np.ones(ceiling.size), ceiling)
+        x = toppra(found.grid, np.ascontiguousarray(both), np.ones(ceiling.size), ceiling)
         loss = drag * np.sqrt(x)[:, None]
         rows[HIGH] -= np.maximum(loss, 0.0)
         rows[LOW] -= np.minimum(loss, 0.0)

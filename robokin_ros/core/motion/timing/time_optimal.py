@@ -21,7 +21,7 @@ from robokin_ros.core.motion.paths.path_ik import levers
 from robokin_ros.core.motion.timing.constraints import Constraints, constraints_along
 from robokin_ros.core.motion.timing.s_curve import TICK
 from robokin_ros.core.motion.timing.timed_path import Timed, timed, within_limits
-from robokin_ros.core.motion.timing.toppra import quickest_speeds
+from robokin_ros.core.motion.timing.toppra import toppra
 from robokin_ros.core.motion.trajectory.curve import Curve
 
 MOST_STEPS = 2_000_000
@@ -57,7 +57,7 @@ def quickest(arm: Arm, path: Path) -> Timed:
         _tighten(
             x, first, last, speeds, result.too_fast[over], result.too_hard[over], ceiling, squeeze
         )
-        x = quickest_speeds(bounds.grid, bounds.rows, squeeze, ceiling)
+        x = toppra(bounds.grid, bounds.rows, squeeze, ceiling)
     assert best is not None
     return within_limits(arm, path, best, True)
 
@@ -86,7 +86,7 @@ def _best_squeeze(arm: Arm, bounds: Constraints) -> tuple[Array, Array, float]:
     best, share = None, 1.0
     while True:
         squeeze = np.full(bounds.grid.size, share)
-        x = quickest_speeds(bounds.grid, bounds.rows, squeeze, bounds.ceiling)
+        x = toppra(bounds.grid, bounds.rows, squeeze, bounds.ceiling)
         rise = _accelerations(bounds, x) / (bounds.scale[:-1] * arm.limits.jerk)
         width, duration = 2.05 * float(rise.max()), _arrival_times(bounds.grid, x)[-1]
         if best is not None and not duration + width < 0.99 * best[0]:

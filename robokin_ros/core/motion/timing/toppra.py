@@ -63,7 +63,7 @@ def _highest_start(lines: Array, step: float, ceiling: float, next_ceiling: floa
 
 
 @kernel
-def quickest_speeds(grid: Array, rows: Array, squeeze: Array, ceiling: Array) -> Array:
+def toppra(grid: Array, rows: Array, squeeze: Array, ceiling: Array) -> Array:
     """x at each point, from rest to rest. `squeeze` scales each point's low and high bounds."""
     x, lines = np.zeros(grid.size), np.empty((3, 2 * rows.shape[2]))
     for i in range(grid.size - 2, 0, -1):
