@@ -408,6 +408,11 @@ class Client:
         )
 
 
+def limits_reply(client: Client) -> Any:
+    """The motion node's `GetLimits` reply, for the command line."""
+    return client._call("limits")  # noqa: SLF001 (this module's own)
+
+
 def _tool_field(tool: ArrayLike | None) -> dict[str, Any]:
     return {} if tool is None else {"tool_offset": pose_message(as_pose(tool, "tool"))}
 

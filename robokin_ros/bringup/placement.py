@@ -12,6 +12,7 @@ from robokin_ros import Arm, Scene
 from robokin_ros.bringup.hardware import start_positions
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError
+from robokin_ros.core.model.limits import finite_ranges
 from robokin_ros.core.spatial.poses import inverse, pose
 
 _GROUND = "the ground"  # an obstacle's name, as messages give it
@@ -123,7 +124,7 @@ def _with_ground(scene: Scene, placement: Placement) -> Scene:
 def _postures(arm: Arm, wished: Array) -> Iterator[Array]:
     """The nearest first: `wished`, then with one joint moved, then ever further at random."""
     yield wished
-    lower, upper = arm.limits._finite_ranges(arm.prismatic)
+    lower, upper = finite_ranges(arm.limits, arm.prismatic)
     units = np.diag(np.where(arm.prismatic, _METRES_PER_RADIAN, 1.0))
     for step, unit, sign in itertools.product(_STEPS, units, (-1.0, 1.0)):
         yield np.clip(wished + sign * step * unit, arm.limits.lower, arm.limits.upper)

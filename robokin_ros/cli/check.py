@@ -103,12 +103,14 @@ def _moving_mass(arm: Arm) -> float:
 
 
 def _collisions(arguments: argparse.Namespace, arm: Arm) -> dict[str, Any]:
+    from robokin_ros.core.collision.scene import checker_of, links_often_close
+
     scene, unchecked = load_arms_scene(arguments, arm)
     ignored = scene.ignored if scene else {}
     at_home = scene.contacts(arm.limits.home) if scene else {}
-    often = scene._links_often_close() if scene else []
+    often = links_often_close(scene) if scene else []
     return {
-        "checked_pairs": scene._world.margins.size if scene else 0,
+        "checked_pairs": checker_of(scene).margins.size if scene else 0,
         "obstacles": list(scene.obstacles) if scene else [],
         "ignored": [{"links": list(links), "reason": why} for links, why in ignored.items()],
         "too_close_at_zero": [list(bodies) for bodies in at_home],

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from robokin_ros.client import Client, Progress
     from robokin_ros.core.arrays import Array, Flags
     from robokin_ros.core.motion.commands import Command
-    from robokin_ros.core.motion.programs.program import Program
+    from robokin_ros.core.motion.programs.program import Program, ProgramSource
 
 # How far the arm may be from a program's start (rad, m), and its tip from where the program's
 # robot has it (m, rad).
@@ -95,7 +95,9 @@ def _check_options(arguments: argparse.Namespace) -> None:
 def _running_arm(robot: Client) -> _RunningArm:
     import numpy as np
 
-    reply = robot._call("limits")
+    from robokin_ros.client import limits_reply
+
+    reply = limits_reply(robot)
     slides = {limit.joint for limit in reply.limits if limit.unit == "m"}
     names = list(reply.joint_names)
     return _RunningArm(names, np.array([name in slides for name in names]))
@@ -127,31 +129,32 @@ def _single_goal(arguments: argparse.Namespace, robot: Client, arm: Any) -> Comm
 
 def _run(robot: Client, arm: _RunningArm, program: Program, arguments: argparse.Namespace) -> None:
     from robokin_ros import Ptp
+    from robokin_ros.core.motion.programs.program import source_of
 
-    q, start = robot.joints(), program.start(arm)
-    _check_robot(robot, arm, program, q)
+    q, start, source = robot.joints(), program.start(arm), source_of(program)
+    _check_robot(robot, arm, source, q)
     commands = program.commands(arm, q if start is None else start)
     if arguments.go_to_start and start is None:
         raise InputError("--go-to-start needs a program that has a 'start'.")
     if start is not None and not arguments.go_to_start:
-        _check_start(arm, program, q, start)
+        _check_start(arm, source, q, start)
     scale = arguments.scale or program.scale
     if program.payload is not None:
         print_lines([robot.set_payload(**program.payload)])
     if start is not None and arguments.go_to_start:
-        with program._naming_lines():  # if the program is impossible, nothing moves
+        with source.naming_lines():  # if the program is impossible, nothing moves
             robot.plan(commands, start=start, tool=program.tool, scale=scale)
         print_lines(["Going to the start."])
         _move(robot, [Ptp(start)], scale=scale)
-    _move(robot, commands, program, tool=program.tool, scale=scale)
+    _move(robot, commands, source, tool=program.tool, scale=scale)
 
 
-def _check_robot(robot: Client, arm: _RunningArm, program: Program, q: Array) -> None:
+def _check_robot(robot: Client, arm: _RunningArm, source: ProgramSource, q: Array) -> None:
     """A program that names its robot must not drive another one, or another tip."""
     from robokin_ros.core.spatial.poses import pose_error
 
-    named = program._named_arm()
-    if named is None or program._robot is None:
+    named = source.named_arm()
+    if named is None or source.robot is None:
         return
     if named.joint_names != arm.joint_names:
         difference = f"the running arm's joints are {', '.join(arm.joint_names)}"
@@ -163,27 +166,27 @@ def _check_robot(robot: Client, arm: _RunningArm, program: Program, q: Array) ->
             f"the running arm's tip is {1e3 * distance:.0f} mm and {angle:.2f} rad from where "
             "that one's would be"
         )
-    raise program._robot.place.error(
+    raise source.robot.place.error(
         f"The program is for {named.name}, from {named.base} to {named.tip}, but {difference}."
     )
 
 
-def _check_start(arm: _RunningArm, program: Program, q: Array, start: Array) -> None:
+def _check_start(arm: _RunningArm, source: ProgramSource, q: Array, start: Array) -> None:
     for name, slides, now, wanted in zip(*arm, q, start, strict=True):
-        if program._start and abs(now - wanted) > _START_TOLERANCE[int(slides)]:
+        if source.start and abs(now - wanted) > _START_TOLERANCE[int(slides)]:
             unit = "m" if slides else "rad"
-            raise program._start.place.error(
+            raise source.start.place.error(
                 f"The program starts with joint '{name}' at {wanted:.4f} {unit}, but it is at "
                 f"{now:.4f} {unit}: add --go-to-start to go there first."
             )
 
 
 def _move(
-    robot: Client, commands: list[Command], program: Program | None = None, **options: Any
+    robot: Client, commands: list[Command], source: ProgramSource | None = None, **options: Any
 ) -> None:
     progress = _ProgressLine(commands)
     try:
-        with program._naming_lines() if program else nullcontext():
+        with source.naming_lines() if source else nullcontext():
             arrival = robot.move(commands, on_progress=progress.show, **options)
     except KeyboardInterrupt:
         progress.clear()

@@ -26,7 +26,7 @@ from robokin_ros.shipped import shipped_path
 if TYPE_CHECKING:
     from robokin_ros.cli.usage import Usage
     from robokin_ros.core.arm import Arm
-    from robokin_ros.core.motion.programs.program import Program
+    from robokin_ros.core.motion.programs.program import ProgramSource
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,13 +61,13 @@ def execute(arguments: argparse.Namespace) -> int:
     with exit_on_stop():
         from robokin_ros.cli.usage import Usage
         from robokin_ros.core.arrays import positive
-        from robokin_ros.core.motion.programs.program import load_program
+        from robokin_ros.core.motion.programs.program import equipped, load_program, source_of
 
         rate, program = positive(arguments.rate, "--rate"), load_program(arguments.program)
-        _check_outputs(arguments, program)
-        arm = _arm(arguments, program)
+        _check_outputs(arguments, source_of(program))
+        arm = _arm(arguments, source_of(program))
         scene, unchecked = load_arms_scene(arguments, arm)
-        usage = Usage(program._equipped(arm), program.plan(arm, scale=arguments.scale, scene=scene))
+        usage = Usage(equipped(arm, program), program.plan(arm, scale=arguments.scale, scene=scene))
         title = f"{arguments.program.name} on {arm.name}: {usage.trajectory.duration:.3f} s"
         files = {}
         if arguments.csv:
@@ -91,8 +91,8 @@ def execute(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _check_outputs(arguments: argparse.Namespace, program: Program) -> None:
-    robot = program._robot and program._robot.urdf
+def _check_outputs(arguments: argparse.Namespace, source: ProgramSource) -> None:
+    robot = source.robot and source.robot.urdf
     inputs = arguments.program, arguments.scene, arguments.robot, robot, *(arguments.limits or ())
     taken = {os.path.realpath(path) for path in inputs if path}
     for path in filter(None, (arguments.csv, arguments.plot)):
@@ -103,11 +103,11 @@ def _check_outputs(arguments: argparse.Namespace, program: Program) -> None:
         check_picture_path(arguments.plot)
 
 
-def _arm(arguments: argparse.Namespace, program: Program) -> Arm:
+def _arm(arguments: argparse.Namespace, source: ProgramSource) -> Arm:
     if arguments.robot is None:
         if arguments.xacro:
             raise InputError("--xacro applies to the file of --urdf, which is not given.")
-        arm = program._named_arm(base=arguments.base, tip=arguments.tip, limits=arguments.limits)
+        arm = source.named_arm(base=arguments.base, tip=arguments.tip, limits=arguments.limits)
         if arm is not None:
             return arm
         print("robokin: With no --urdf and no 'robot', this is the demo's arm.", file=sys.stderr)

@@ -10,10 +10,11 @@ import warnings
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.trajectory import extrema
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 from robokin_ros.core.motion.validation import peak_efforts
 from robokin_ros.core.spatial.poses import quaternion_of
 
@@ -30,7 +31,7 @@ class Usage:
 
     def __init__(self, arm: Arm, trajectory: Trajectory) -> None:
         self.arm, self.trajectory = arm, trajectory
-        found = extrema.kinematic_peaks(*trajectory._points)
+        found = extrema.kinematic_peaks(*curve_of(trajectory))
         for span in trajectory.jerk_exempt:
             first, last = trajectory.times.searchsorted(np.array(span) - 5e-10)
             found[extrema.JERK, first:last] = np.nan
@@ -42,7 +43,7 @@ class Usage:
             "effort": peak_efforts(arm, trajectory, found[extrema.VELOCITY]),
         }
         self.limits = {quantity: getattr(arm.limits, quantity) for quantity in most}
-        self.limits["effort"] = arm._efforts.limit
+        self.limits["effort"] = internals_of(arm).efforts.limit
         self.shares = {
             quantity: np.where(np.isinf(limit), np.nan, np.fmax.reduce(most[quantity]) / limit)
             for quantity, limit in self.limits.items()

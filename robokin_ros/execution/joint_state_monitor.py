@@ -6,6 +6,7 @@ import numpy as np
 
 from robokin_ros import Trajectory
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.motion.trajectory.trajectory import curve_of
 from robokin_ros.execution.controller import ControllerState
 from robokin_ros.execution.link import DELIVERY, Link
 from robokin_ros.execution.measured_arm import MeasuredArm
@@ -116,11 +117,11 @@ class JointStateMonitor(Monitor):
             return
         self._fitted_at = now
         if not self._take_back_better(self._timeline, samples, after_a_gap):
-            self._fit.update(self._timeline.reference._points, samples, rate_too=not servoing)
+            self._fit.update(curve_of(self._timeline.reference), samples, rate_too=not servoing)
 
     def deviation(self) -> Array:
         assert self._timeline
-        return np.abs(self._fit.deviation(self._timeline.reference._points))
+        return np.abs(self._fit.deviation(curve_of(self._timeline.reference)))
 
     @property
     def sees_the_arm(self) -> bool:
@@ -208,10 +209,10 @@ class JointStateMonitor(Monitor):
         """Whether an older reference explains the joint states far better."""
         if not self._references:
             return False
-        misfit = self._fit.misfit(timeline.reference._points, samples)
+        misfit = self._fit.misfit(curve_of(timeline.reference), samples)
         if misfit > _SUSPECT_MISFIT:
             candidates = self._references if after_a_gap else self._references[-_LIKELY:]
-            others = [self._fit.misfit(older._points, samples) for older in candidates]
+            others = [self._fit.misfit(curve_of(older), samples) for older in candidates]
             if min(others) < CONVINCING * misfit:
                 better = candidates[int(np.argmin(others))]
                 self._references.append(timeline.reference)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import curve_of
 from robokin_ros.execution.controller import ControllerState
 from robokin_ros.execution.timeline import Sent
 
@@ -82,14 +83,14 @@ def _slack(message: Sent) -> float:
 
 
 def _distance(state: ControllerState, reference: Trajectory, time: float) -> float:
-    return float(np.abs(reference._points.at(np.array([time]))[0] - state.reference).max())
+    return float(np.abs(curve_of(reference).at(np.array([time]))[0] - state.reference).max())
 
 
 def _project(
     state: ControllerState, reference: Trajectory, expected: float, low: float, high: float
 ) -> tuple[Place, float]:
     """Gauss-Newton from the best point of a grid. Also gives the misfit with the velocity in it."""
-    curve = reference._points
+    curve = curve_of(reference)
     times = np.append(min(max(expected, low), high), np.linspace(low, high, _GRID))
     distances = np.abs(curve.at(times)[0] - state.reference).max(axis=1)
     # Where the curve rests or turns back, the expected time decides.

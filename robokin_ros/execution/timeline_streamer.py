@@ -11,6 +11,7 @@ from robokin_ros.core.motion.online.otg import to_rest
 from robokin_ros.core.motion.timing.utilisation import joint_rates
 from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
 from robokin_ros.core.motion.trajectory.splicing import joined
+from robokin_ros.core.motion.trajectory.trajectory import curve_of
 from robokin_ros.execution.controller import ControllerState, Transport
 from robokin_ros.execution.joint_state_monitor import JointStateMonitor
 from robokin_ros.execution.link import Link
@@ -225,7 +226,7 @@ class TimelineStreamer(Streamer):
         self.timeline = timeline
         if is_first:
             self._cleared = scene, timeline.reference
-        speeds = kinematic_peaks(*tail._points)[VELOCITY].max(axis=0, initial=0.0)
+        speeds = kinematic_peaks(*curve_of(tail))[VELOCITY].max(axis=0, initial=0.0)
         earlier = speeds if self._top_speeds is None else self._top_speeds
         self._top_speeds = np.maximum(speeds, earlier)
         return at

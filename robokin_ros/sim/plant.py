@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from robokin_ros import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import InputError, MissingInertiaError
 from robokin_ros.sim.controller import Reference
@@ -83,7 +84,7 @@ class ServoPlant(Plant):
         self._top_speed = arm.limits.velocity
         coulomb = np.array([max(joint.friction, 0.0) for joint in self.joints.joints])
         self._coulomb = coulomb @ np.abs(self.joints.gearing)
-        self.effort_limits = arm._efforts.limit
+        self.effort_limits = internals_of(arm).efforts.limit
         self._settled = False
 
     @property

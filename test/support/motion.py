@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from robokin_ros import Arm, Circ, Lin, Ptp, Spline, Wait
+from robokin_ros.core.arm.model import internals_of
 from support.robots import random_joints
 
 _POWERS = np.arange(6)
@@ -48,7 +49,9 @@ def limit_shares(arm, trajectory, scale=1.0):
         "jerk": (np.abs(jerk) / limits.jerk).max() / scale,
     }
     if arm.has_inertia:
-        shares["effort"] = (np.abs(arm.inverse_dynamics(q, qd, qdd)) / arm._efforts.limit).max()
+        shares["effort"] = (
+            np.abs(arm.inverse_dynamics(q, qd, qdd)) / internals_of(arm).efforts.limit
+        ).max()
     return shares
 
 

@@ -88,7 +88,7 @@ class Arm(ArmDynamics, ArmInverseKinematics, ArmVariants):
 
     def dh_table(self, convention: str = "standard") -> DhTable:
         """The "standard" or "modified" DH table, with the base and tool that reproduce `fk`."""
-        return assign_frames(self._chain, self._limits, convention)
+        return assign_frames(self._chain, self.limits, convention)
 
     def to_urdf(self) -> str:
         """The URDF text of the whole robot, after xacro. A limits file is no part of it."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -11,15 +10,13 @@ from numpy import empty, ndarray
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm.kinematics import ArmKinematics, six_for_each
-from robokin_ros.core.arm.model import for_each
+from robokin_ros.core.arm.model import for_each, internals_of
 from robokin_ros.core.arrays import Array, all_finite, joint_values
-from robokin_ros.core.dynamics.efforts import Efforts, enforced_efforts, placeholder_efforts
 from robokin_ros.core.dynamics.inertia import checked_payload
 from robokin_ros.core.dynamics.newton_euler import mass_matrices, one_torque, torques
 from robokin_ros.core.dynamics.reactions import LinkMotion, joint_reactions, link_accelerations
 from robokin_ros.core.errors import InputError, MissingInertiaError
 from robokin_ros.core.model.chain import Chain
-from robokin_ros.core.model.description import Inertial
 
 _Arm = TypeVar("_Arm", bound="ArmDynamics")
 # A joint motion with this share of the largest inertia has none: the rest is rounding.
@@ -28,8 +25,6 @@ _MASSLESS = 1e-14
 
 class ArmDynamics(ArmKinematics):
     """The dynamics of `Arm`."""
-
-    _told_of_missing_inertia = False
 
     def inverse_dynamics(
         self,
@@ -43,7 +38,7 @@ class ArmDynamics(ArmKinematics):
 
         `wrench` is what the surroundings apply to the tip: at its origin, in the base's axes.
         """
-        if self._weightless:
+        if self._massless_links:
             self._require_inertia()
         if type(q) is ndarray and type(qd) is ndarray and type(qdd) is ndarray and wrench is None:
             chain, tau = self._chain, empty(self._count)
@@ -129,38 +124,25 @@ class ArmDynamics(ArmKinematics):
             inertia: about that centre, in the tip's axes (kg m^2): a 3x3 matrix or its diagonal.
                 By default that of a point.
         """
-        arm = type(self)(self._carrying(checked_payload(mass, center, inertia)), self._overrides)
-        arm._told_of_missing_inertia = self._told_of_missing_inertia
+        payload = checked_payload(mass, center, inertia)
+        chain = Chain(self.description, self.base, self.tip, self.held, payload)
+        arm = type(self)(chain, self._internals.overrides)
+        internals_of(arm).warned_of_massless_links = self._internals.warned_of_massless_links
         return arm
 
     @property
     def warnings(self) -> list[str]:
         """What robokin had to assume or leave out for this arm, in a sentence each."""
-        sentences = [*self.description.notes, *self._overrides.notes]
-        if self._weightless:
+        sentences = [*self.description.notes, *self._internals.overrides.notes]
+        if self._massless_links:
             sentences.append(self._missing_inertia())
-        if self.has_inertia and self._placeholder_efforts:
-            names = ", ".join(self._names[j] for j in self._placeholder_efforts)
+        if self.has_inertia and self._internals.placeholder_efforts:
+            names = ", ".join(self._names[j] for j in self._internals.placeholder_efforts)
             sentences.append(
                 f"The URDF's effort limits of {names} could not hold the arm up, so they are taken "
                 "for placeholders and not enforced: give real ones as max_effort in a limits file."
             )
         return sentences
-
-    @cached_property
-    def _placeholder_efforts(self) -> tuple[int, ...]:
-        unloaded = self._chain if self.payload is None else self._carrying(None)
-        return placeholder_efforts(unloaded, self._limits)
-
-    @cached_property
-    def _efforts(self) -> Efforts:
-        """The effort limits that moves are held to. Without masses there are none."""
-        everything = tuple(range(len(self._names)))
-        unchecked = self._placeholder_efforts if self.has_inertia else everything
-        return enforced_efforts(self._chain, self._limits, unchecked)
-
-    def _carrying(self, payload: Inertial | None) -> Chain:
-        return Chain(self.description, self.base, self.tip, self.held, payload)
 
     def _torques(self, gravity: Array, q: Array, qd: Array, qdd: Array, friction: bool) -> Array:
         if q.ndim == 2:
@@ -170,18 +152,18 @@ class ArmDynamics(ArmKinematics):
         return _finite(tau)
 
     def _missing_inertia(self) -> str:
-        cause = f"the description gives no mass (<inertial>) for {', '.join(self._weightless)}."
+        cause = f"the description gives no mass (<inertial>) for {', '.join(self._massless_links)}."
         if self.has_inertia:
             return f"The torques leave some links out: {cause}"
         return f"There are no torques, and no effort limit is enforced: {cause}"
 
     def _require_inertia(self) -> None:
-        if not self._weightless or self._told_of_missing_inertia:
+        if not self._massless_links or self._internals.warned_of_massless_links:
             return
         if not self.has_inertia:
             raise MissingInertiaError(self._missing_inertia())
         warnings.warn(self._missing_inertia(), UserWarning, stacklevel=3)
-        self._told_of_missing_inertia = True
+        self._internals.warned_of_massless_links = True
 
     def _require_mass_on_every_joint(self, inertia: Array) -> None:
         count = len(self._names)
@@ -189,7 +171,7 @@ class ArmDynamics(ArmKinematics):
         massless = np.flatnonzero(moments[:, 0] <= _MASSLESS * moments[:, -1])
         if massless.size:
             joint = self._names[np.abs(motions[massless[0], :, 0]).argmax()]
-            links = ", ".join(self._weightless)
+            links = ", ".join(self._massless_links)
             advice = f"give {links} an <inertial>" if links else "check its links' <inertial>"
             raise MissingInertiaError(
                 f"The joint '{joint}' moves no positive inertia here, so torques do not "

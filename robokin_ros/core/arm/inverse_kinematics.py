@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,7 +26,7 @@ class ArmInverseKinematics(ArmModel):
         """
         goal = as_pose(base_T_tip, "The goal pose")
         near = None if seed is None else self._checked_seed(seed)
-        q, solved = self._solver.solve_one(goal, near, task)
+        q, solved = self._internals.solver.solve_one(goal, near, task)
         return q if solved else self._nearly(goal, near, task, q)[0]
 
     def ik_all(self, base_T_tip: ArrayLike, seed: ArrayLike | None = None) -> Array:
@@ -41,10 +39,10 @@ class ArmInverseKinematics(ArmModel):
         """
         goal = as_pose(base_T_tip, "The goal pose")
         near = None if seed is None else self._checked_seed(seed)
-        branches = self._solver.branches(goal, near)
+        branches = self._internals.solver.branches(goal, near)
         if len(branches):
             return branches
-        q, solved = self._solver.solve_one(goal, near, "pose")
+        q, solved = self._internals.solver.solve_one(goal, near, "pose")
         return q[None] if solved else self._nearly(goal, near, "pose", q)
 
     def ik_batch(
@@ -58,35 +56,32 @@ class ArmInverseKinematics(ArmModel):
         seeds = self._checked_seed(seed, batch=True)
         if seeds is not None and seeds.ndim == 2 and len(seeds) != len(goals):
             raise InputError(f"There are {len(goals)} poses, but {len(seeds)} seeds.")
-        q, solved = self._solver.solve(goals, seeds, task)
+        q, solved = self._internals.solver.solve(goals, seeds, task)
         for i in np.flatnonzero(~solved):
             near = seeds[i] if seeds is not None and seeds.ndim == 2 else seeds
-            for nearest in near_solutions(self._solver, goals[i], near, task, q[i])[:1]:
+            for nearest in near_solutions(self._internals.solver, goals[i], near, task, q[i])[:1]:
                 q[i], solved[i] = nearest, True
         return q, solved
 
     @property
     def ik_family(self) -> str:
         """The structure whose closed form solves this arm, or "general (numerical search)"."""
-        return self._solver.family
-
-    def _exact_ik(self, goal: Array, seed: Array, task: str) -> Array:
-        """`ik` with no allowance for rounding, as a path is followed."""
-        q, solved = self._solver.solve_one(goal, seed, task)
-        if not solved:
-            raise explain(self._solver, goal, task, q)
-        return q
+        return self._internals.solver.family
 
     def _nearly(self, goal: Array, seed: Array | None, task: str, closest: Array) -> Array:
         """The near solutions of a goal that has no exact one."""
-        rows = near_solutions(self._solver, goal, seed, task, closest)
+        rows = near_solutions(self._internals.solver, goal, seed, task, closest)
         if not len(rows):
-            raise explain(self._solver, goal, task, closest)
+            raise explain(self._internals.solver, goal, task, closest)
         return rows
 
     def _checked_seed(self, seed: ArrayLike | None, batch: bool = False) -> Array | None:
         return None if seed is None else joint_values(seed, self._names, "seed", batch)
 
-    @cached_property
-    def _solver(self) -> Solver:
-        return Solver(self._chain, self._limits)
+
+def exact_ik(solver: Solver, goal: Array, seed: Array, task: str) -> Array:
+    """`Arm.ik` with no allowance for rounding, as a path is followed."""
+    q, solved = solver.solve_one(goal, seed, task)
+    if not solved:
+        raise explain(solver, goal, task, q)
+    return q

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy import empty, ndarray
@@ -16,7 +16,6 @@ from robokin_ros.core.kinematics.damped_least_squares import AXIS, POSITION
 from robokin_ros.core.kinematics.forward import jacobians, one_jacobian, one_pose, poses
 from robokin_ros.core.kinematics.ik_solver import task_number
 from robokin_ros.core.kinematics.manipulability import Manipulability, manipulability
-from robokin_ros.core.kinematics.mobility import Mobility
 from robokin_ros.core.kinematics.singularity import Singularity, singularity
 
 
@@ -100,8 +99,10 @@ class ArmKinematics(ArmModel):
         twist = six_for_each(twist, q, "twist")
         if frame is not None:
             twist = _turned(self.fk(q, frame)[..., :3, :3], twist[..., None])[..., 0]
-        jacobian = self._task_jacobian(q, task)
-        return differential.joint_velocities(jacobian, twist, self._mobility, _damping(damping))
+        jacobian = jacobian_for_task(self, q, task)
+        return differential.joint_velocities(
+            jacobian, twist, self._internals.mobility, _damping(damping)
+        )
 
     def torques_from_wrench(self, q: ArrayLike, wrench: ArrayLike) -> Array:
         """`J^T f`: the torques, gravity aside, with which the tip exerts a wrench (N, N m).
@@ -121,11 +122,13 @@ class ArmKinematics(ArmModel):
         """
         q, tau = self._states(q=q, tau=tau)
         jacobian = self.jacobian(q)
-        return differential.wrench_from_torques(jacobian, tau, self._mobility, _damping(damping))
+        return differential.wrench_from_torques(
+            jacobian, tau, self._internals.mobility, _damping(damping)
+        )
 
     def manipulability(self, q: ArrayLike) -> Manipulability:
         """The tip's velocity and force ellipsoids: whole, and in `.linear` and `.angular` parts."""
-        return manipulability(self.jacobian(q), self._mobility)
+        return manipulability(self.jacobian(q), self._internals.mobility)
 
     def singularity(self, q: ArrayLike, task: str = "pose", tolerance: float = 1e-4) -> Singularity:
         """Whether the tip has lost directions that it has elsewhere, and which.
@@ -133,22 +136,21 @@ class ArmKinematics(ArmModel):
         `task` is as for `joint_velocities`. A direction weaker than `tolerance` counts as lost.
         """
         q = joint_values(q, self._names, "q")
-        jacobian_at = partial(self._task_jacobian, task=task)
-        return singularity(jacobian_at, q, self._mobility, positive(tolerance, "tolerance"))
+        jacobian_at = partial(jacobian_for_task, self, task=task)
+        return singularity(
+            jacobian_at, q, self._internals.mobility, positive(tolerance, "tolerance")
+        )
 
-    @cached_property
-    def _mobility(self) -> Mobility:
-        return Mobility(self._chain, self._limits)
 
-    def _task_jacobian(self, q: Array, task: str) -> Array:
-        """The Jacobian, less the turning that the task leaves free."""
-        jacobian, number = self.jacobian(q), task_number(task)
-        if number == POSITION:
-            jacobian[..., 3:, :] = 0.0
-        elif number == AXIS:
-            z = self.fk(q)[..., :3, 2:3]
-            jacobian[..., 3:, :] -= z @ np.swapaxes(z, -1, -2) @ jacobian[..., 3:, :]
-        return jacobian
+def jacobian_for_task(arm: ArmKinematics, q: Array, task: str) -> Array:
+    """The Jacobian, less the rotation that the task leaves free."""
+    jacobian, number = arm.jacobian(q), task_number(task)
+    if number == POSITION:
+        jacobian[..., 3:, :] = 0.0
+    elif number == AXIS:
+        z = arm.fk(q)[..., :3, 2:3]
+        jacobian[..., 3:, :] -= z @ np.swapaxes(z, -1, -2) @ jacobian[..., 3:, :]
+    return jacobian
 
 
 def six_for_each(values: ArrayLike, q: Array, what: str) -> Array:

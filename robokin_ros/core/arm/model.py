@@ -8,28 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robokin_ros.core.arm.internals import ArmInternals
 from robokin_ros.core.arrays import Array, Flags, frozen, joint_values
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.model.chain import Chain
 from robokin_ros.core.model.description import Description, Inertial
 from robokin_ros.core.model.limit_files import Overrides
-from robokin_ros.core.model.limits import Limits, resolve_limits
+from robokin_ros.core.model.limits import Limits
 
 
 class ArmModel:
     """The description part of `Arm`."""
 
     def __init__(self, chain: Chain, overrides: Overrides) -> None:
-        self._chain = chain
-        self._names = chain.joint_names
+        self._internals = ArmInternals(chain, overrides)
+        # The calls that take a microsecond read these, and a second look-up would show.
+        self._chain, self._names = chain, chain.joint_names
         self._count = len(self._names)
-        self._overrides = overrides
-        self._limits = resolve_limits(chain, overrides)
-        self._weightless = tuple(chain.links_without_inertia())
+        self._massless_links = self._internals.massless_links
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy is built anew, so that no cached solver is pickled."""
-        return type(self), (self._chain, self._overrides)
+        return type(self), (self._chain, self._internals.overrides)
 
     def __repr__(self) -> str:
         return f"<Arm '{self.name}': {len(self._names)} joints from {self.base} to {self.tip}>"
@@ -63,7 +63,7 @@ class ArmModel:
 
     @property
     def limits(self) -> Limits:
-        return self._limits
+        return self._internals.limits
 
     @property
     def held(self) -> Mapping[str, float]:
@@ -83,18 +83,18 @@ class ArmModel:
     @property
     def continuous(self) -> Flags:
         """Whether each joint turns without end."""
-        endless = np.isinf(self._limits.lower) & np.isinf(self._limits.upper)
+        endless = np.isinf(self.limits.lower) & np.isinf(self.limits.upper)
         return frozen(endless & ~self.prismatic, bool)
 
     @property
     def links_without_inertia(self) -> list[str]:
         """The moving links that have no mass, and so are missing from the torques."""
-        return list(self._weightless)
+        return list(self._massless_links)
 
     @property
     def has_inertia(self) -> bool:
         """Whether any moving link has mass. If none has, dynamics raise `MissingInertiaError`."""
-        return len(self._weightless) < len(self._chain.driven)
+        return self._internals.has_inertia
 
     def moves_link(self, link: str) -> bool:
         """Whether the arm's joints move `link`."""
@@ -110,6 +110,11 @@ class ArmModel:
             if array.shape != arrays[0].shape:
                 raise InputError(f"{what} has shape {array.shape}, but q has {arrays[0].shape}.")
         return arrays
+
+
+def internals_of(arm: ArmModel) -> ArmInternals:
+    """For robokin's own layers: it is no part of the public API."""
+    return arm._internals  # noqa: SLF001 (this module's own)
 
 
 def for_each(batch_kernel: Any, table: Array, q: Array) -> Array:

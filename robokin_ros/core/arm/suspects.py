@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Flags
 from robokin_ros.core.dynamics.inertia import inertia_flaw
 from robokin_ros.core.model.limits import QUANTITIES, unit
@@ -94,7 +95,7 @@ def _widened_limits(arm: Arm) -> Iterator[str]:
 
 
 def _impossible_inertias(arm: Arm) -> Iterator[str]:
-    reach = float(np.linalg.norm(arm._chain.tip_path[1:, 9:12], axis=1).sum())
+    reach = float(np.linalg.norm(internals_of(arm).chain.tip_path[1:, 9:12], axis=1).sum())
     flaws, spread_out = {}, []
     for name, link in arm.description.links.items():
         if link.inertial is None or not arm.moves_link(name):

@@ -30,7 +30,9 @@ class ArmVariants(ArmModel):
         tip_T_tool = frozen(as_pose(tip_T_tool, "The tool offset"))
         description, name = with_fixed_link(self.description, self.tip, tip_T_tool)
         payload = _moved(self.payload, inverse(tip_T_tool))
-        return type(self)(Chain(description, self.base, name, self.held, payload), self._overrides)
+        return type(self)(
+            Chain(description, self.base, name, self.held, payload), self._internals.overrides
+        )
 
     def with_tip(self: _Arm, link: str) -> _Arm:
         """A new arm from the same base to another link. Joints that it loses are held at zero."""
@@ -47,12 +49,14 @@ class ArmVariants(ArmModel):
                 )
             mounts = self._chain.mounts
             payload = _moved(payload, inverse(mounts[link][1]) @ mounts[self.tip][1])
-        return type(self)(Chain(self.description, self.base, link, held, payload), self._overrides)
+        return type(self)(
+            Chain(self.description, self.base, link, held, payload), self._internals.overrides
+        )
 
     def with_held(self: _Arm, held: Mapping[str, float]) -> _Arm:
         """A new arm with these joints off the chain at these values. The others stay."""
         chain = Chain(self.description, self.base, self.tip, {**self.held, **held}, self.payload)
-        return type(self)(chain, self._overrides)
+        return type(self)(chain, self._internals.overrides)
 
 
 def with_fixed_link(

@@ -7,14 +7,16 @@ import itertools
 import os
 import unicodedata
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, floats, frozen, joint_values, number, positive, shaped
 from robokin_ros.core.collision.allowed_collisions import (
     Rule,
@@ -29,13 +31,11 @@ from robokin_ros.core.collision.shapes import LARGEST, Solid, require_coal
 from robokin_ros.core.collision.shared_shapes import shared_solid
 from robokin_ros.core.errors import InputError, ModelError, valid_names
 from robokin_ros.core.files import PathLike
+from robokin_ros.core.model.limits import finite_ranges
 from robokin_ros.core.model.urdf.geometry import find_mesh
 from robokin_ros.core.model.urdf.packages import Packages, folder_list
 from robokin_ros.core.model.urdf.srdf import read_srdf
 from robokin_ros.core.spatial.poses import as_pose, frame_with_z, inverse, pose
-
-if TYPE_CHECKING:
-    from robokin_ros.core.arm import Arm
 
 DEFAULT_MARGIN = 0.005  # m
 MOST_OBSTACLES = 5000
@@ -84,10 +84,11 @@ class Scene:
         urdf_path: PathLike | None = None,
         xacro_args: Mapping[str, Any] | None = None,
     ) -> None:
-        if not hasattr(arm, "_chain"):
+        if not isinstance(arm, Arm):
             raise InputError(f"A scene needs an Arm, not {arm!r:.60}.")
         self._package_dirs = [*folder_list(package_dirs), *arm.description.package_dirs]
         self._arm, self._margin = arm, checked_margin(margin)
+        self._joint_names = arm.joint_names
         self._urdf = Path(urdf_path).absolute() if urdf_path else arm.description.path
         self._links = link_parts(arm.description, Packages([self._urdf], self._package_dirs))
         if not partial:
@@ -187,16 +188,16 @@ class Scene:
         written = os.path.expanduser(mesh)
         packages = Packages([self._urdf] if "://" in written else [], self._package_dirs)
         self._add(name, "mesh", factors, base_T_mesh, find_mesh(written, packages))
-        self._warn_of_scale([self._part(_normal(name))])
+        self._warn_of_scale([self._part(normal_name(name))])
 
     def add_floor(self, name: str = "floor", height: float = 0.0) -> None:
         """Everything below a level plane, which is `height` (m) above the base's origin."""
-        gravity = self._arm._chain.gravity
+        gravity = internals_of(self._arm).chain.gravity
         level = frame_with_z(-gravity / np.linalg.norm(gravity))
         self._add(name, "floor", _FLOOR, level @ pose((0.0, 0.0, number(height, "The height"))))
 
     def remove(self, name: str) -> None:
-        name = self._obstacle_named(name)
+        name = obstacle_named(name, self._obstacles)
         del self._obstacles[name]
         self._rules = {names: rule for names, rule in self._rules.items() if name not in names}
         self._built = None
@@ -214,7 +215,7 @@ class Scene:
 
     def allow(self, first: str, second: str) -> None:
         """Let two links or obstacles touch, such as a part and the table that it is put on."""
-        names = [_normal(first), _normal(second)]
+        names = [normal_name(first), normal_name(second)]
         for name in names:
             if name not in self._obstacles and name not in self._arm.link_names:
                 known = [*self._obstacles, *self._arm.link_names]
@@ -225,23 +226,25 @@ class Scene:
 
     def copy(self) -> Scene:
         """One that later changes of this one do not touch. It shares the shapes, so it is quick."""
-        other = copy.copy(self)
+        other: Scene = copy.copy(self)
         other._obstacles, other._rules = dict(self._obstacles), dict(self._rules)
         return other
 
     def with_held(self, held: Mapping[str, float]) -> Scene:
         """A copy with these joints off the chain, such as a gripper's, at these values."""
-        other = self.copy()
+        other: Scene = self.copy()
         other._arm, other._built = self._arm.with_held(held), None
         return other
 
     def collides(self, q: ArrayLike) -> Any:
         """Whether any two bodies are within the margin. N x n joint values give N flags."""
         if type(q) is np.ndarray and q.ndim == 1:
-            verdict = overall_verdict(*(self._built or self._world).tables, q, self._arm._count)
+            verdict = overall_verdict(
+                *(self._built or self._world).tables, q, len(self._joint_names)
+            )
             if verdict in (FREE, TOO_CLOSE):
                 return verdict == TOO_CLOSE
-        rows = joint_values(q, self._arm._names, "q")
+        rows = joint_values(q, self._joint_names, "q")
         if rows.ndim == 2:
             return np.array([self.collides(row) for row in rows], bool)
         return self._world.too_close(rows, self._world.margins) is not None
@@ -249,22 +252,14 @@ class Scene:
     def contacts(self, q: ArrayLike) -> dict[tuple[str, str], float]:
         """The pairs that are within the margin, with their distances (m), the closest first."""
         world = self._world
-        distances = world.distances(joint_values(q, self._arm._names, "q", False), world.margins)
+        distances = world.distances(joint_values(q, self._joint_names, "q", False), world.margins)
         found: dict[tuple[str, str], float] = {}
         for pair in np.argsort(distances).tolist():
             if distances[pair] <= world.margins[pair]:
                 found.setdefault(world.names(pair), max(float(distances[pair]), 0.0))
         return found
 
-    def _links_often_close(self) -> list[tuple[str, str]]:
-        """Those that a third of the postures fail, which suggests coarse shapes."""
-        world = self._world
-        shares = (world.verdicts(self._postures(), world.margins)[0] != FREE).mean(axis=0)
-        often = filter(world.is_of_links, np.flatnonzero(shares > 1 / 3).tolist())
-        return list(dict.fromkeys(map(world.names, often)))
-
     def _inherit(self, other: Scene) -> None:
-        """Take the obstacles of a scene with another model, and the contacts allowed to them."""
         self.require_complete()
         self._obstacles, self._built = dict(other._obstacles), None
         self._rules |= {n: rule for n, rule in other._rules.items() if rule.ignored == "allowed"}
@@ -281,7 +276,7 @@ class Scene:
         for name, (obstacle, _) in self._obstacles.items():
             parts.append(self._part(name))
             on_robot.append(obstacle.attached)
-        bodies = [arm._chain.mounts[part.link][0] for part in parts]
+        bodies = [internals_of(arm).chain.mounts[part.link][0] for part in parts]
         moving = [i for i, body in enumerate(bodies) if body >= 0]
         pairs = {
             (a, b): frozenset((parts[a].name, parts[b].name))
@@ -291,11 +286,13 @@ class Scene:
         travel = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper))
         new = [(a, b, 0.0) for (a, b), n in pairs.items() if on_robot[b] and n not in self._rules]
         if new:
-            trial = World(arm._chain, travel, parts, new)
-            self._rules |= rules_by_sampling(trial, self._postures(), self._margin)
+            trial = World(internals_of(arm).chain, travel, parts, new)
+            self._rules |= rules_by_sampling(trial, _postures(arm), self._margin)
         rules = {pair: self._rules.get(names, Rule(self._margin)) for pair, names in pairs.items()}
         checked = [(*pair, rule.margin) for pair, rule in rules.items() if not rule.ignored]
-        return World(arm._chain, travel, parts, checked).put_likely_hits_first(self._postures())
+        return World(internals_of(arm).chain, travel, parts, checked).put_likely_hits_first(
+            _postures(arm)
+        )
 
     def _part(self, name: str) -> Part:
         obstacle, solid = self._obstacles[name]
@@ -307,14 +304,10 @@ class Scene:
         for sentence in out_of_scale(self._arm.description, parts):
             warnings.warn(sentence, RuntimeWarning, stacklevel=3)
 
-    def _postures(self) -> Array:
-        lower, upper = self._arm.limits._finite_ranges(self._arm.prismatic)
-        return np.random.default_rng(0).uniform(lower, upper, (_POSTURES, lower.size))
-
     def _add(
         self, name: str, kind: str, size: ArrayLike, where: ArrayLike, mesh: Path | None = None
     ) -> None:
-        name = _normal(name)
+        name = normal_name(name)
         if not name or len(name) > _LONGEST_NAME or not name.isprintable():
             raise InputError(
                 f"An obstacle needs a name of 1 to {_LONGEST_NAME} letters, not {name!r:.60}."
@@ -330,7 +323,7 @@ class Scene:
         self._put(name, Obstacle(kind, solid.size, base_T_shape, False, mesh), solid)
 
     def _move(self, name: str, attached: bool, new_T_old: Array) -> None:
-        name = self._obstacle_named(name)
+        name = obstacle_named(name, self._obstacles)
         obstacle, solid = self._obstacles[name]
         if obstacle.kind == "floor":
             raise InputError(f"The floor '{name}' cannot be attached.")
@@ -347,15 +340,33 @@ class Scene:
         self._obstacles[name], self._built = (obstacle, solid), None
 
     def _tip_pose(self, q: ArrayLike) -> Array:
-        return self._arm.fk(joint_values(q, self._arm._names, "q", batch=False))
+        return self._arm.fk(joint_values(q, self._joint_names, "q", batch=False))
 
-    def _obstacle_named(self, name: str) -> str:
-        if (name := _normal(name)) not in self._obstacles:
-            choices = (
-                valid_names(name, self._obstacles) if self._obstacles else "the scene has none"
-            )
-            raise InputError(f"There is no obstacle {name!r:.60}: {choices}.")
-        return name
+
+def checker_of(scene: Scene) -> World:
+    """The scene's collision checker, built now if need be. For robokin's own layers."""
+    return scene._world  # noqa: SLF001 (this module's own)
+
+
+def inherit_obstacles(scene: Scene, old: Scene) -> None:
+    """Take the obstacles of a scene with another model, and the contacts allowed to them."""
+    scene._inherit(old)  # noqa: SLF001 (this module's own)
+
+
+def links_often_close(scene: Scene) -> list[tuple[str, str]]:
+    """Those that a third of the postures fail, which suggests coarse shapes."""
+    world = checker_of(scene)
+    shares = (world.verdicts(_postures(scene.arm), world.margins)[0] != FREE).mean(axis=0)
+    often = filter(world.is_of_links, np.flatnonzero(shares > 1 / 3).tolist())
+    return list(dict.fromkeys(map(world.names, often)))
+
+
+def obstacle_named(name: str, obstacles: Collection[str]) -> str:
+    """The name as the scene spells it. Raises if it is not among `obstacles`."""
+    if (name := normal_name(name)) not in obstacles:
+        choices = valid_names(name, obstacles) if obstacles else "the scene has none"
+        raise InputError(f"There is no obstacle {name!r:.60}: {choices}.")
+    return name
 
 
 def checked_margin(margin: float) -> float:
@@ -381,14 +392,19 @@ def scene_for(arm: Arm, scene: Scene) -> Scene:
     if not isinstance(scene, Scene):
         raise InputError(f"scene must be a Scene, not {scene!r:.60}.")
     own = scene.arm
-    if (arm._names, arm.base) != (own._names, own.base) or arm.to_urdf() != own.to_urdf():
+    if (arm.joint_names, arm.base) != (own.joint_names, own.base) or arm.to_urdf() != own.to_urdf():
         raise InputError(f"The scene was made for another arm: {own!r}.")
     if any(value and value != own.held.get(name) for name, value in arm.held.items()):
         return scene.with_held(arm.held)
     return scene
 
 
-def _normal(name: str) -> str:
+def _postures(arm: Arm) -> Array:
+    lower, upper = finite_ranges(arm.limits, arm.prismatic)
+    return np.random.default_rng(0).uniform(lower, upper, (_POSTURES, lower.size))
+
+
+def normal_name(name: str) -> str:
     if not isinstance(name, str):
         raise InputError(f"A name must be text, not {name!r:.60}.")
     return unicodedata.normalize("NFC", name.strip())

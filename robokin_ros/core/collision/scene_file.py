@@ -15,6 +15,7 @@ from robokin_ros.core.collision.scene import (
     TOO_MANY_OBSTACLES,
     Scene,
     checked_margin,
+    normal_name,
 )
 from robokin_ros.core.entries import Entry, Place, check_version, read_entries
 from robokin_ros.core.errors import InputError, ModelError
@@ -79,10 +80,10 @@ def load_scene(
         arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path, xacro_args=xacro_args
     )
     obstacles = fields["obstacles"].fields() if "obstacles" in fields else {}
-    for count, (name, entry) in enumerate(obstacles.items(), 1):
+    added: set[str] = set()
+    for name, entry in obstacles.items():
         _add(scene, name, entry.called(entry.name, f"obstacle {name!r:.60}"), Path(path))
-        if len(scene._obstacles) < count:
-            raise entry.place.error(f"The obstacle {name!r:.60} is repeated.")
+        _note_once(name, added, entry.place)
     for pair in fields["allow"].items() if "allow" in fields and fields["allow"].value else ():
         if not isinstance(pair.value, list) or len(pair.value) != 2:
             raise pair.wrong("two names, as in [part, table]")
@@ -95,11 +96,17 @@ def load_scene(
 def _add_moveit_shapes(scene: Scene, shapes: list[Shape]) -> None:
     arm = scene.arm
     base_T_root = arm.fk(arm.limits.home, arm.description.root)
-    for count, (name, kind, size, root_T_shape, place) in enumerate(shapes, 1):
+    added: set[str] = set()
+    for name, kind, size, root_T_shape, place in shapes:
         with _at(place):
             getattr(scene, f"add_{kind}")(name, *size, base_T_root @ root_T_shape)
-        if len(scene._obstacles) < count:
-            raise place.error(f"The obstacle {name!r:.60} is repeated.")
+        _note_once(name, added, place)
+
+
+def _note_once(name: str, added: set[str], place: Place) -> None:
+    if normal_name(name) in added:
+        raise place.error(f"The obstacle {name!r:.60} is repeated.")
+    added.add(normal_name(name))
 
 
 def _add(scene: Scene, name: str, entry: Entry, file: Path) -> None:

@@ -29,7 +29,7 @@ _DEFINES_KERNELS = b"core.compiler.jit import"
 def keep_on_disk(dispatcher: Any) -> bool:
     """Give a kernel its cache. False if there is no folder to write in."""
     try:
-        dispatcher._cache = _Cache(dispatcher.py_func)
+        dispatcher._cache = _Cache(dispatcher.py_func)  # noqa: SLF001 (Numba's)
     except RuntimeError:
         return False
     return True

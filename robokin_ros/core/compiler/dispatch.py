@@ -37,7 +37,8 @@ def only_for(fit: Callable[[tuple[Any, ...]], bool], compiled: Any) -> Any:
     """Make a kernel give False, and not compile, for new types of arguments that do not fit."""
     if numba.config.DISABLE_JIT:
         return lambda *arguments: fit(arguments) and compiled(*arguments)
-    compile_for, type_of = compiled._compile_for_args, compiled.typeof_pyval
+    # Numba has no public hook for a call that fits no compiled signature.
+    compile_for, type_of = compiled._compile_for_args, compiled.typeof_pyval  # noqa: SLF001
 
     def any_type_of(value: Any) -> Any:
         try:
@@ -46,7 +47,7 @@ def only_for(fit: Callable[[tuple[Any, ...]], bool], compiled: Any) -> Any:
             return types.pyobject
 
     compiled.typeof_pyval = any_type_of
-    compiled._compile_for_args = lambda *given: compile_for(*given) if fit(given) else _decline
+    compiled._compile_for_args = lambda *given: compile_for(*given) if fit(given) else _decline  # noqa: SLF001
     return compiled
 
 

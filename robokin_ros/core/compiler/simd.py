@@ -152,8 +152,8 @@ def _as_block(context: Any, builder: Any, call: Any, values: Any) -> Any:
         itemsize=8 * LANES,
         meminfo=room.meminfo,
     )
-    context.nrt.incref(builder, _BLOCK, block._getvalue())
-    return block._getvalue()
+    context.nrt.incref(builder, _BLOCK, block._getvalue())  # noqa: SLF001 (Numba's)
+    return block._getvalue()  # noqa: SLF001 (Numba's)
 
 
 def _copy(loading: bool) -> _Emit:

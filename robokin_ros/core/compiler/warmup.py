@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.collision.scene import Scene
+from robokin_ros.core.collision.scene import Scene, checker_of
 from robokin_ros.core.errors import UnreachableError
 from robokin_ros.core.motion.commands import Lin, Ptp, Spline
 from robokin_ros.core.motion.continuous_collision import Clearance
@@ -50,7 +51,8 @@ def warm_up(arm: Arm | None = None, progress: Callable[[str], object] = lambda _
             if (seconds := time.monotonic() - began) > _NOTICEABLE:
                 progress(f"  {number}/{len(_PARTS)}: {name}, in {seconds:.0f} s")
     if arm is not None:
-        _ = arm._efforts, arm._mobility, arm._solver
+        internals = internals_of(arm)
+        _ = internals.efforts, internals.mobility, internals.solver
 
 
 def _mechanics(pendulum: Arm, q: Array) -> None:
@@ -88,7 +90,7 @@ def _collisions(pendulum: Arm, q: Array) -> None:
     scene = Scene(pendulum)
     scene.add_sphere("ball", 0.001, pose((1.0, 0.0, 0.0)))
     scene.collides(q)
-    clearance = Clearance(scene._world, q)
+    clearance = Clearance(checker_of(scene), q)
     clearance.first_hit(straight(q, -q))
     ends = np.array([q, -q])
     Space(clearance, ends, ends, 0.0, 0.0, 0.1).is_free(ends)

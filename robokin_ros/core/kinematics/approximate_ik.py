@@ -42,9 +42,9 @@ def near_solutions(
     none = np.empty((0, closest.size))
     if max(_shares(solver, closest, goal, task)) > _HOPELESS:
         return none
-    if solver._rank(task_number(task)) >= _FREEDOMS[task]:
+    if solver.generic_rank(task_number(task)) >= _FREEDOMS[task]:
         return none
-    near = solver._legal(seed)
+    near = solver.clamped_seed(seed)
     starts = np.array([near, closest, *np.empty((_STARTS, near.size))])
     for attempt, start in enumerate(starts[2:], 1):
         restart_point(solver.ranges, near, attempt, start)

@@ -37,7 +37,7 @@ class Solver:
         self.length = _size(chain)
         self.ranges = joint_ranges(chain, limits.lower, limits.upper, self.length)
         self._middle = np.array(limits.middle)
-        self._spare = [self._rank(task) < len(chain.joints) for task in TASKS.values()]
+        self._spare = [self.generic_rank(task) < len(chain.joints) for task in TASKS.values()]
         size = 3.0 * self.length
         structure = Structure() if self._spare[POSE] else recognise(chain.tip_path, size)
         self.family = structure.family or "general (numerical search)"
@@ -64,7 +64,7 @@ class Solver:
         With a seed, further restarts look for the solution nearest to it.
         """
         q, solved = np.empty((len(goals), self._middle.size)), np.empty(len(goals), bool)
-        q[:] = self._legal(seed)
+        q[:] = self.clamped_seed(seed)
         fixed = self._arguments(task_number(task), seed is not None, ranges, attempts)
         in_shares(_solve_each, fixed, goals, q, solved, least=_LEAST_FOR_A_THREAD)
         return q, solved
@@ -72,14 +72,17 @@ class Solver:
     def solve_one(self, goal: Array, seed: Array | None, task: str) -> tuple[Array, bool]:
         """`solve` for one goal, with less ado."""
         fixed = self._usual[task_number(task)][seed is not None]
-        q, solved = self._middle.copy() if seed is None else self._legal(seed), np.empty(1, bool)
+        q, solved = (
+            self._middle.copy() if seed is None else self.clamped_seed(seed),
+            np.empty(1, bool),
+        )
         arguments: tuple[Any, ...] = (*fixed, goal[None], q[None], solved)
         _solve_each(*arguments)
         return q, solved[0]
 
     def branches(self, goal: Array, seed: Array | None) -> Array:
         """The distinct solutions of a pose, nearest to the seed first. There may be none."""
-        near = self._middle if seed is None else self._legal(seed)
+        near = self._middle if seed is None else self.clamped_seed(seed)
         return _branches(*self._for_branches, goal, near, self._restarts, self._spare[POSE])
 
     def has_spare_joints(self, task: str) -> bool:
@@ -102,13 +105,13 @@ class Solver:
             (_RIVALS_IF_SPARE if spare else _RIVALS) if seeded else 0,
         )
 
-    def _legal(self, seed: Array | None) -> Array:
+    def clamped_seed(self, seed: Array | None) -> Array:
         """The seed within the limits. With none given, the middle of the ranges."""
         if seed is None:
             return self._middle
         return np.minimum(np.maximum(seed, self.limits.lower), self.limits.upper)
 
-    def _rank(self, task: int) -> int:
+    def generic_rank(self, task: int) -> int:
         """How many of a task's directions the joints control, away from singularities."""
         jacobian, ranks = np.empty((6, self._middle.size)), []
         for multiple in (3.0, 7.0, 13.0):

@@ -56,11 +56,12 @@ class Limits(Immutable):
         """Whether each joint has both a lower and an upper limit."""
         return np.isfinite(self.lower) & np.isfinite(self.upper)
 
-    def _finite_ranges(self, prismatic: Flags) -> tuple[Array, Array]:
-        """To draw postures from: an endless joint gets half a turn, or a metre, to either side."""
-        reach = np.where(prismatic, 1.0, np.pi)
-        lower = np.where(np.isfinite(self.lower), self.lower, self.middle - reach)
-        return lower, np.where(np.isfinite(self.upper), self.upper, self.middle + reach)
+
+def finite_ranges(limits: Limits, prismatic: Flags) -> tuple[Array, Array]:
+    """To draw postures from: an endless joint gets half a turn, or a metre, to either side."""
+    reach = np.where(prismatic, 1.0, np.pi)
+    lower = np.where(np.isfinite(limits.lower), limits.lower, limits.middle - reach)
+    return lower, np.where(np.isfinite(limits.upper), limits.upper, limits.middle + reach)
 
 
 def resolve_limits(chain: Chain, overrides: Overrides) -> Limits:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, joint_values
 from robokin_ros.core.budget import bounded_work
-from robokin_ros.core.collision.scene import Scene, scene_for
+from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import (
     CollisionError,
     InputError,
@@ -30,7 +30,7 @@ from robokin_ros.core.motion.paths.segments import Piece, pieces_of
 from robokin_ros.core.motion.planning.goals import Avoiding
 from robokin_ros.core.motion.timing.s_curve import TICK
 from robokin_ros.core.motion.timing.sections import Section, hold, time_pieces
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 from robokin_ros.core.motion.validation import check_clearance, check_positions, verify
 
 MAX_WAYPOINTS = 20_000
@@ -57,7 +57,7 @@ def plan(
         InputError, UnreachableError, PathError, LimitError, CollisionError: with the command and
             the cause.
     """
-    q = joint_values(q_start, arm._names, "q_start", batch=False)
+    q = joint_values(q_start, arm.joint_names, "q_start", batch=False)
     scale, program = check_scale(scale), _checked(commands)
     check_positions(arm, q, "The start", at_start=True)
     if scene is None:
@@ -67,7 +67,7 @@ def plan(
         # Most moves are free, and then one look along the whole trajectory is all that they cost.
         with suppress(CollisionError, UnreachableError, PathError, LimitError):
             direct = _planned(arm, q, program, scale, None)
-            if Clearance(scene._world, q).any_hit(direct._points) is None:
+            if Clearance(checker_of(scene), q).any_hit(curve_of(direct)) is None:
                 return direct
     trajectory = _planned(arm, q, program, scale, scene)
     try:
@@ -90,7 +90,7 @@ def _planned(
     """Verified for all but collisions. With a scene, each `Ptp` finds a free way."""
     reading, starts = q, []
     notes: list[str] = []
-    avoiding = None if scene is None else Avoiding(arm, scene._world, notes)
+    avoiding = None if scene is None else Avoiding(arm, checker_of(scene), notes)
     sections: list[Section] = []
     blending: list[Piece] = []  # pieces that wait for the next one, to blend into it
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
-from robokin_ros.core.collision.scene import Scene, scene_for
+from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import LimitError, TrajectoryError
 from robokin_ros.core.model.limits import unit
 from robokin_ros.core.motion.continuous_collision import GATE_SHARE, Clearance
@@ -21,7 +22,7 @@ from robokin_ros.core.motion.trajectory.extrema import (
     effort_samples,
     kinematic_peaks,
 )
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 
 # An encoder may read this far outside a limit, and the arm may then move back in (rad, m).
 _START_SLACK = (0.02, 0.002)
@@ -45,9 +46,9 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
     """
     _check_controller_rules(arm, trajectory)
     if len(trajectory.times) == 1:  # a hold: check it as a segment that stays put
-        times, *states = (np.repeat(points, 2, axis=0) for points in trajectory._points)
+        times, *states = (np.repeat(points, 2, axis=0) for points in curve_of(trajectory))
         trajectory = Trajectory(times + (0.0, 1.0), *states)
-    peaks = kinematic_peaks(*trajectory._points)
+    peaks = kinematic_peaks(*curve_of(trajectory))
     _check_positions(arm, trajectory, peaks)
     limits = arm.limits
     _check_rate(arm, trajectory, "velocity", peaks[VELOCITY], limits.velocity)
@@ -57,26 +58,28 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
         first, last = trajectory.times.searchsorted(np.array(span) - 5e-10)
         jerks[first:last] = 0.0
     _check_rate(arm, trajectory, "jerk", jerks, limits.jerk)
-    if np.isfinite(arm._efforts.limit).any():
+    if np.isfinite(internals_of(arm).efforts.limit).any():
         efforts = peak_efforts(arm, trajectory, peaks[VELOCITY])
-        _check_rate(arm, trajectory, "effort", efforts, arm._efforts.limit)
+        _check_rate(arm, trajectory, "effort", efforts, internals_of(arm).efforts.limit)
     if scene is not None:
         check_clearance(scene_for(arm, scene), trajectory)
 
 
 def check_clearance(scene: Scene, trajectory: Trajectory) -> None:
     """Raise unless the whole curve keeps clear of the scene."""
-    points = trajectory._points
-    clearance = Clearance(scene._world, points.values[0], GATE_SHARE)
+    points = curve_of(trajectory)
+    clearance = Clearance(checker_of(scene), points.values[0], GATE_SHARE)
     if points.knots.size > 1 and (hit := clearance.first_hit(points)):
         raise clearance.error(hit.pair, f"At {hit.time:.3f} s", hit.time)
 
 
 def peak_efforts(arm: Arm, trajectory: Trajectory, speeds: Array) -> Array:
     """Segments x joints: the largest effort, with Coulomb friction always against the joint."""
-    chain, efforts = arm._chain, arm._efforts
+    chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
     spend_samples(effort_samples(trajectory.times, speeds), at_once=False)
-    peaks = effort_peaks(chain.bodies, chain.gravity, efforts.viscous, *trajectory._points, speeds)
+    peaks = effort_peaks(
+        chain.bodies, chain.gravity, efforts.viscous, *curve_of(trajectory), speeds
+    )
     return peaks + efforts.coulomb
 
 
@@ -90,7 +93,7 @@ def check_positions(arm: Arm, q: Array, what: str, at_start: bool = False) -> No
 
 
 def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
-    times, q, qd, qdd = trajectory._points
+    times, q, qd, qdd = curve_of(trajectory)
     names = arm.joint_names
     if q.shape[1] != len(names):
         raise TrajectoryError(f"The trajectory has {q.shape[1]} joints, the arm {len(names)}.")
@@ -157,7 +160,7 @@ def _check_rate(
 
 def _jerk_noise(trajectory: Trajectory) -> Array:
     """The jerk that the last bit of a position or of a time amounts to, over each segment."""
-    times, q, qd, _ = trajectory._points
+    times, q, qd, _ = curve_of(trajectory)
     last_bit = np.spacing(np.abs(q[1:])) + np.abs(qd[1:]) * np.spacing(times[1:, None])
     return 240.0 * last_bit / np.diff(times)[:, None] ** 3
 

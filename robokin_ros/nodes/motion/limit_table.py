@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.model.limits import QUANTITIES, unit
 
 _TOOL_UNITS = {
@@ -33,11 +34,11 @@ def limit_rows(arm: Arm) -> list[LimitRow]:
     for j, joint in enumerate(arm.joint_names):
         for quantity in QUANTITIES:
             value = float(getattr(arm.limits, quantity)[j])
-            enforced = arm._efforts.limit[j] if quantity == "effort" else value
+            enforced = internals_of(arm).efforts.limit[j] if quantity == "effort" else value
             units, origin = unit(quantity, arm.prismatic[j]), arm.limits.origin[quantity][j]
             rows.append(
                 LimitRow(joint, quantity, value, units, origin, bool(np.isfinite(enforced)))
             )
-    for quantity, limit in arm._overrides.tool.items():
+    for quantity, limit in internals_of(arm).overrides.tool.items():
         rows.append(LimitRow("", quantity, limit.value, _TOOL_UNITS[quantity], limit.origin))
     return rows

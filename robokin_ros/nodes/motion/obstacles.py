@@ -12,6 +12,9 @@ from robokin_ros import Arm, Scene, load_scene
 from robokin_ros.core.collision.scene import (
     DEFAULT_MARGIN,
     LARGEST_MARGIN,
+    checker_of,
+    inherit_obstacles,
+    obstacle_named,
     scene_as_far_as_possible,
 )
 from robokin_ros.core.errors import InputError, ModelError, valid_names
@@ -84,12 +87,12 @@ class Obstacles:
                 arm, self._package_dirs, self._srdf, **options
             )
             if scene and old and old.obstacles.keys() - {_GROUND}:
-                scene._inherit(old)
+                inherit_obstacles(scene, old)
         if scene is not None:
             # Unlike other obstacles, the ground is kept from as much of the arm as has shapes.
             if self._ground is not None and _GROUND not in (*scene.obstacles, *arm.link_names):
                 scene.add_floor(_GROUND, self._ground)
-            _ = scene._world
+            checker_of(scene)
         self._take(scene)
         for sentence in unchecked if self._enabled else ():
             self._node.get_logger().warning(f"Collisions: {sentence}")
@@ -126,7 +129,7 @@ class Obstacles:
         def edited(scene: Scene) -> Scene:
             scene = scene.copy()
             edit(scene)
-            _ = scene._world
+            checker_of(scene)
             return scene
 
         while True:
@@ -179,7 +182,8 @@ class Obstacles:
 
         def move(scene: Scene) -> None:
             # A client asks again if a reply is lost, so a repeat is no error.
-            if scene.obstacles[scene._obstacle_named(request.name)].attached == request.detach:
+            name = obstacle_named(request.name, scene.obstacles)
+            if scene.obstacles[name].attached == request.detach:
                 (scene.detach if request.detach else scene.attach)(request.name, q)
             _allow(scene, request)
 

@@ -22,8 +22,10 @@ from robokin_ros import (
     pose,
     verify,
 )
+from robokin_ros.core.collision.scene import checker_of
 from robokin_ros.core.collision.shapes import Solid
 from robokin_ros.core.collision.sphere_tree import CHILD, RADIUS
+from robokin_ros.core.model.limits import finite_ranges
 from robokin_ros.core.motion.online.retarget import redirect
 from robokin_ros.core.motion.servo import JointVelocities, Servo, Twist
 from support.robots import OWN_URDF, ROOT, shared_arm
@@ -56,7 +58,7 @@ def add_sheet(scene):
 
 
 def closest(scene, rows):
-    world = scene._world
+    world = checker_of(scene)
     return min(world.distances(q, np.full(world.margins.size, 0.02)).min() for q in rows)
 
 
@@ -155,9 +157,9 @@ def test_a_levers_bound_holds_for_slides_and_mimics():
     for arm in (Arm.from_urdf(ROOT / "urdf" / f"{name}.urdf") for name in ("scara", "planar_prr")):
         scene = Scene(arm)
         scene.add_sphere("ball", 0.01, pose((3.0, 2.0, 4.0)))
-        world, random = scene._world, np.random.default_rng(0)
+        world, random = checker_of(scene), np.random.default_rng(0)
         for q in random.uniform(
-            *arm.limits._finite_ranges(arm.prismatic), (30, len(arm.prismatic))
+            *finite_ranges(arm.limits, arm.prismatic), (30, len(arm.prismatic))
         ):
             step = 1e-2 * random.normal(size=q.size) * (random.random(q.size) < 0.5)
             before, after = (

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robokin_ros import InputError
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.spatial.circular import cos_sin
 from support.robots import random_joints, shared_arm
 
@@ -107,7 +108,7 @@ def test_batches_compile_to_vector_arithmetic_without_fast_math():
     from robokin_ros.core.kinematics.forward import fill_poses
 
     uncached = dispatcher(fill_poses.py_func, inline=False, keep_gil=False)
-    uncached(ARM._chain.tip_path, np.zeros((1, 6)), np.empty((1, 4, 4)))
+    uncached(internals_of(ARM).chain.tip_path, np.zeros((1, 6)), np.empty((1, 4, 4)))
     (code,) = uncached.inspect_llvm().values()
     assert len(re.findall(r"fmul (contract )?<16 x double>", code)) > 50
     assert not re.search(r"= f\w+ (\w+ )*(fast|nnan|ninf) ", code)

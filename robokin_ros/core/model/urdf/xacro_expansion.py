@@ -110,9 +110,10 @@ def _finding(packages: Packages) -> Iterator[None]:
             f"{packages.why_missing(name)}: give its folder with --package-dir, or in package_dirs"
         )
 
-    original = substitution_args._eval_find
-    substitution_args._eval_find = substitution_args._eval_dict["find"] = find
+    # xacro has no public hook for this.
+    original = substitution_args._eval_find  # noqa: SLF001
+    substitution_args._eval_find = substitution_args._eval_dict["find"] = find  # noqa: SLF001
     try:
         yield
     finally:
-        substitution_args._eval_find = substitution_args._eval_dict["find"] = original
+        substitution_args._eval_find = substitution_args._eval_dict["find"] = original  # noqa: SLF001

@@ -11,7 +11,7 @@ from robokin_ros.core.motion.timing.s_curve import TICK
 from robokin_ros.core.motion.timing.utilisation import joint_rates
 from robokin_ros.core.motion.trajectory.curve import Curve, refined
 from robokin_ros.core.motion.trajectory.splicing import clear_of_points, excerpt, joined
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 from robokin_ros.core.motion.validation import verify
 
 # Shares of the limits to brake with. A curved path needs the rest of them for itself.
@@ -29,7 +29,7 @@ def brake(arm: Arm, trajectory: Trajectory, time: float) -> Trajectory:
 
     It cannot fail: at worst it is the trajectory itself, as far as its next stop.
     """
-    rest = _next_rest(trajectory._points, time)
+    rest = _next_rest(curve_of(trajectory), time)
     best = excerpt(trajectory, time, rest, -time)
     if best.duration < TICK:  # it rests here, and may be about to move on
         best = excerpt(best, 0.0, best.duration + TICK)
@@ -37,7 +37,7 @@ def brake(arm: Arm, trajectory: Trajectory, time: float) -> Trajectory:
         start = clear_of_points(trajectory, time + delay) if delay else time
         if start >= rest - TICK:
             break
-        stop = _brake_from(arm, trajectory._points, start, rest)
+        stop = _brake_from(arm, curve_of(trajectory), start, rest)
         if stop is not None:
             stop = joined(excerpt(trajectory, time, start, -time), stop)
             return min(stop, best, key=lambda candidate: candidate.duration)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.motion.paths.path_ik import levers
@@ -94,7 +95,7 @@ def _share_within(arm: Arm, curve: Curve, radius: float, from_end: bool) -> tupl
         shares = np.linspace(near, far, 16 + min(curve.knots.size, 1000))
         poses = arm.fk(curve.at(1.0 - shares if from_end else shares)[0])
         moved = np.square(poses - corner)
-        turned = arm._solver.length**2 * 0.5 * moved[:, :3, :3].sum(axis=(1, 2))
+        turned = internals_of(arm).solver.length ** 2 * 0.5 * moved[:, :3, :3].sum(axis=(1, 2))
         outside = np.maximum(moved[:, :3, 3].sum(axis=1), turned) > radius**2 * (1.0 + 1e-9)
         if not outside.any():
             return far, False
@@ -178,6 +179,8 @@ def _pace(arm: Arm, limits: Array, q: Array, slopes: Array, bends: Array) -> Arr
     squares = np.square(slopes / (limits[SCALE] * arm.limits.velocity))
     total = np.square(squares).sum(axis=1)
     if min(limits[SPEED], limits[ANGULAR_SPEED]) < np.inf:
-        rates = np.square(tool_rates(arm._chain.tip_path, q, slopes, bends)[:2]).sum(axis=2)
+        rates = np.square(tool_rates(internals_of(arm).chain.tip_path, q, slopes, bends)[:2]).sum(
+            axis=2
+        )
         total += (rates[0] / limits[SPEED] ** 2) ** 2 + (rates[1] / limits[ANGULAR_SPEED] ** 2) ** 2
     return np.sqrt(np.sqrt(total))

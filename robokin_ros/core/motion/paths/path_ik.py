@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.inverse_kinematics import exact_ik
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
@@ -39,14 +41,19 @@ _MOST_SAMPLES = 1_000_000
 
 def follow(arm: Arm, start: Array, path: ToolPath, task: str) -> Curve:
     """The joints along the path, sampled by geometric error. Position limits are not checked."""
-    solver, nodes = arm._solver, path.samples
+    solver, nodes = internals_of(arm).solver, path.samples
     while nodes.size < _MOST_SAMPLES:
         spend_samples(2 * nodes.size)
         u = np.empty(2 * nodes.size - 1)
         u[::2], u[1::2] = nodes, 0.5 * (nodes[:-1] + nodes[1:])
         goals = path.poses(u)
         q, reached = _track(
-            arm._chain.tip_path, solver.ranges, solver.length, goals, TASKS[task], start
+            internals_of(arm).chain.tip_path,
+            solver.ranges,
+            solver.length,
+            goals,
+            TASKS[task],
+            start,
         )
         steps = np.abs(np.diff(q, axis=0) / solver.ranges[SPAN]).max(axis=1) / _LONGEST_STEP
         if reached < u.size:
@@ -74,7 +81,7 @@ def levers(arm: Arm, q: Array) -> Array:
     A turn counts as at least 0.1 m/rad, which makes 0.1 mm stand for 1 mrad too.
     """
     slides = arm.prismatic
-    reach = 3.0 * arm._solver.length
+    reach = 3.0 * internals_of(arm).solver.length
     if slides.any():
         reach += np.abs(q[:, slides & np.logical_or.accumulate(~slides)]).max(axis=0).sum()
     return np.where(slides, 1.0, max(reach, 0.1))
@@ -121,7 +128,12 @@ def _impossible(arm: Arm, path: ToolPath, task: str, u: Array, q: Array) -> Path
     fraction = float(u[-1])
     place = where_along(arm, fraction, q[-1])
     try:
-        arm._exact_ik(path.poses(np.array([min(fraction + 0.01, 1.0)]))[0], q[-1], task)
+        exact_ik(
+            internals_of(arm).solver,
+            path.poses(np.array([min(fraction + 0.01, 1.0)]))[0],
+            q[-1],
+            task,
+        )
     except UnreachableError as error:
         if error.cause == "reach":
             return PathError(f"{place} it leaves the arm's reach.", "reach", fraction)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, floats, joint_values, shaped
 from robokin_ros.core.errors import InputError, PathError, UnreachableError
 from robokin_ros.core.motion.commands import TOOL_RATES, Circ, Lin, Move, PathMove, Ptp, Spline
@@ -97,7 +98,7 @@ def _limits(arm: Arm, move: Move, scale: float) -> Array:
     limits = [scale, np.inf, np.inf, np.inf, np.inf]
     if isinstance(move, PathMove):
         for column, name in enumerate(TOOL_RATES, SPEED):
-            configured = arm._overrides.tool.get(name)
+            configured = internals_of(arm).overrides.tool.get(name)
             most = scale * configured.value if configured else np.inf
             limits[column] = min(getattr(move, name) or np.inf, most)
     return np.array(limits)
@@ -108,7 +109,9 @@ def _holds_joints(arm: Arm, move: Move, values: Array, rank: int) -> bool:
     if move.relative == "joints":
         return True
     is_position = values.shape[-1:] == (3,) and (
-        move.task == "position" or move.relative is not None or (rank == 2 and len(arm._names) != 3)
+        move.task == "position"
+        or move.relative is not None
+        or (rank == 2 and len(arm.joint_names) != 3)
     )
     return values.ndim == rank and not is_position
 
@@ -116,7 +119,7 @@ def _holds_joints(arm: Arm, move: Move, values: Array, rank: int) -> bool:
 def _joints(arm: Arm, start: Array, move: Move, values: ArrayLike, what: str, batch: bool) -> Array:
     if move.relative in ("base", "tool"):
         raise InputError(f"Joint values can be relative to 'joints', but not to '{move.relative}'.")
-    q = joint_values(values, arm._names, what, batch) + (start if move.relative else 0.0)
+    q = joint_values(values, arm.joint_names, what, batch) + (start if move.relative else 0.0)
     _check_size(q, what)
     return q
 
@@ -163,7 +166,7 @@ def ptp_goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Array:
         if values.shape == (3,) and start.size != 3 and not move.relative:
             raise InputError(
                 f"The goal must hold {start.size} numbers, one for each of "
-                f'{", ".join(arm._names)}, but holds 3: for a position, add task="position".'
+                f'{", ".join(arm.joint_names)}, but holds 3: for a position, add task="position".'
             )
         goal = _joints(arm, start, move, values, "The goal", batch=False)
         goal = _onto_limits(arm, goal, reading)
@@ -207,7 +210,7 @@ def _blaming_reach(arm: Arm, start: Array, targets: dict[str, Array]) -> Iterato
                 if miss.cause != "reach":
                     continue
                 x, y, z = np.round(target[:3, 3], 4) + 0.0
-                far = miss.position_error > _OTHER_UNIT * arm._solver.length
+                far = miss.position_error > _OTHER_UNIT * internals_of(arm).solver.length
                 raise PathError(
                     f"{what} ({x:g}, {y:g}, {z:g}) is out of reach by {miss.position_error:.3g} m"
                     f"{' (positions are in metres)' if far else ''}: {error}",

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.checker import World
 from robokin_ros.core.errors import CollisionError
@@ -78,7 +79,7 @@ def free_goals(
 
 def _other_solutions(arm: Arm, start: Array, nearest: Array, task: str) -> list[Array]:
     """The nearest to the start first."""
-    goal, solver = arm.fk(nearest), arm._solver
+    goal, solver = arm.fk(nearest), internals_of(arm).solver
     rows = list(arm.ik_all(goal, start)) if task == "pose" else []
     if solver.has_spare_joints(task):
         seeds = np.empty((_SEEDS, start.size))

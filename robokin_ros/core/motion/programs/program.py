@@ -23,6 +23,7 @@ from robokin_ros.core.motion import planner
 from robokin_ros.core.motion.commands import Command, check_scale
 from robokin_ros.core.motion.programs.steps import (
     OPTIONS,
+    Step,
     commands_of,
     read_options,
     read_step,
@@ -60,6 +61,47 @@ class _Robot(NamedTuple):
     place: Place
 
 
+class ProgramSource(NamedTuple):
+    """What a program's file says, each part with its line."""
+
+    robot: _Robot | None
+    start: JointTarget | None
+    steps: list[Step]
+
+    def named_arm(self, **overrides: Any) -> Arm | None:
+        """The robot that the file names, with these arguments of `Arm.from_urdf`."""
+        if self.robot is None:
+            return None
+        urdf, ends, place = self.robot
+        options: dict[str, Any] = ends | {key: value for key, value in overrides.items() if value}
+        try:
+            return Arm.from_urdf(urdf, xacro=False, **options)
+        except RobokinError as error:
+            is_xacro = "xacro that was never expanded" in str(error)
+            advice = "A xacro can run code, so name its expanded URDF here, or give it as --urdf."
+            error.args = (f"{place}: {advice if is_xacro else error}",)
+            raise
+
+    @contextmanager
+    def naming_lines(self, own_start: bool = True) -> Iterator[None]:
+        """Puts the line before a refusal of the planner's, here or in a node."""
+        try:
+            yield
+        except RobokinError as error:
+            text, steps = str(error), self.steps
+            if match := re.match(r"Commands? (\d+)(?: to (\d+))?[^:]*: ", text):
+                place = steps[int(match[1]) - 1].place
+                if match[2]:
+                    place = place._replace(part=f"commands {match[1]} to {match[2]}")
+                error.args = (f"{place}: {text[match.end() :]}",)
+            elif text.startswith("The start"):
+                if self.start and own_start:
+                    error.args = (f"{self.start.place}: {text}",)
+            elif len(steps) == 1 and error.code in _PLANNER_CODES:
+                error.args = (f"{steps[0].place}: {text}",)
+            raise
+
+
 def load_program(path: PathLike) -> Program:
     """Read a motion program from a YAML file.
 
@@ -82,34 +124,36 @@ class Program:
         check_version(root, "program", VERSION, _KEYS)
         fields = root.fields(_KEYS)
         entries = _command_entries(root, fields)
-        self._robot = _robot(fields["robot"]) if "robot" in fields else None
+        robot = _robot(fields["robot"]) if "robot" in fields else None
         self.tool = _tool(fields["tool"]) if "tool" in fields else None
         self.payload = _payload(fields["payload"]) if "payload" in fields else None
         self.scale = _scale(fields["scale"]) if "scale" in fields else None
         places = read_places(fields["places"]) if "places" in fields else {}
-        self._start = None
+        start_target = None
         if start := fields.get("start"):
             is_name = isinstance(start.value, str)
             target = named_target(start, places) if is_name else JointTarget(start)
             if not isinstance(target, JointTarget):
                 raise start.wrong("joint values, or a place that has them")
-            self._start = target
+            start_target = target
         defaults = read_options(fields["defaults"].fields(OPTIONS)) if "defaults" in fields else {}
-        self._steps = [read_step(e, n, defaults, places) for n, e in enumerate(entries, 1)]
+        steps = [read_step(e, n, defaults, places) for n, e in enumerate(entries, 1)]
+        self._source = ProgramSource(robot, start_target, steps)
 
     def __repr__(self) -> str:
-        return f"<Program '{self._steps[0].place.file}': {len(self._steps)} commands>"
+        steps = self._source.steps
+        return f"<Program '{steps[0].place.file}': {len(steps)} commands>"
 
     def start(self, arm: Joints) -> Array | None:
         """The joint values that the program starts from, if it gives any."""
-        return None if self._start is None else self._start.values(arm, None)
+        return None if self._source.start is None else self._source.start.values(arm, None)
 
     def commands(self, arm: Joints, q_start: ArrayLike | None = None) -> list[Command]:
         """The bare commands for an arm: the tool, the payload and the scale are not in them."""
         start = self.start(arm) if q_start is None else q_start
         if start is not None:
             start = joint_values(start, arm.joint_names, "q_start", batch=False)
-        return commands_of(self._steps, arm, start)
+        return commands_of(self._source.steps, arm, start)
 
     def plan(
         self,
@@ -128,45 +172,19 @@ class Program:
         start = arm.limits.home if start is None else start
         commands = self.commands(arm, start)
         share = (self.scale or 1.0) if scale is None else check_scale(scale)
-        with self._naming_lines(own_start=q_start is None):
-            return planner.plan(self._equipped(arm), start, commands, share, scene)
+        with self._source.naming_lines(own_start=q_start is None):
+            return planner.plan(equipped(arm, self), start, commands, share, scene)
 
-    def _equipped(self, arm: Arm) -> Arm:
-        arm = arm if self.payload is None else arm.with_payload(**self.payload)
-        return arm if self.tool is None else arm.with_tool(self.tool)
 
-    def _named_arm(self, **overrides: Any) -> Arm | None:
-        """The robot that the file names, with these arguments of `Arm.from_urdf`."""
-        if self._robot is None:
-            return None
-        urdf, ends, place = self._robot
-        options: dict[str, Any] = ends | {key: value for key, value in overrides.items() if value}
-        try:
-            return Arm.from_urdf(urdf, xacro=False, **options)
-        except RobokinError as error:
-            is_xacro = "xacro that was never expanded" in str(error)
-            advice = "A xacro can run code, so name its expanded URDF here, or give it as --urdf."
-            error.args = (f"{place}: {advice if is_xacro else error}",)
-            raise
+def source_of(program: Program) -> ProgramSource:
+    """For robokin's own layers: it is no part of the public API."""
+    return program._source  # noqa: SLF001 (this module's own)
 
-    @contextmanager
-    def _naming_lines(self, own_start: bool = True) -> Iterator[None]:
-        """Puts the line before a refusal of the planner's, here or in a node."""
-        try:
-            yield
-        except RobokinError as error:
-            text, steps = str(error), self._steps
-            if match := re.match(r"Commands? (\d+)(?: to (\d+))?[^:]*: ", text):
-                place = steps[int(match[1]) - 1].place
-                if match[2]:
-                    place = place._replace(part=f"commands {match[1]} to {match[2]}")
-                error.args = (f"{place}: {text[match.end() :]}",)
-            elif text.startswith("The start"):
-                if self._start and own_start:
-                    error.args = (f"{self._start.place}: {text}",)
-            elif len(steps) == 1 and error.code in _PLANNER_CODES:
-                error.args = (f"{steps[0].place}: {text}",)
-            raise
+
+def equipped(arm: Arm, program: Program) -> Arm:
+    """The arm with the program's payload and tool."""
+    arm = arm if program.payload is None else arm.with_payload(**program.payload)
+    return arm if program.tool is None else arm.with_tool(program.tool)
 
 
 def _command_entries(root: Entry, fields: dict[str, Entry]) -> list[Entry]:

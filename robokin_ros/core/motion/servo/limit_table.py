@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 
 # Rows. UNIT is what weighs as much as a radian, and EFFORT is what Coulomb friction leaves.
@@ -22,11 +23,11 @@ _FASTEST = 1e3  # rad/s or m/s, in place of an endless velocity limit
 
 def bounds_of(arm: Arm, period: float, scale: float) -> Array:
     """The table. Rates that one period could not resolve, such as endless ones, are lowered."""
-    limits, efforts = arm.limits, arm._efforts
+    limits, efforts = arm.limits, internals_of(arm).efforts
     speed = np.minimum(scale * limits.velocity, _FASTEST)
     acceleration = np.minimum(scale * limits.acceleration, speed / period)
     jerk = np.minimum(scale * limits.jerk, acceleration / period)
-    unit = arm._mobility.joint_unit
+    unit = internals_of(arm).mobility.joint_unit
     rates = _CRUISE * speed, acceleration, jerk, speed
     effort = efforts.limit - efforts.coulomb
     return np.array([limits.lower, limits.upper, unit, *rates, effort, efforts.viscous])

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.kinematics import jacobian_for_task
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, joint_values, number, positive
-from robokin_ros.core.collision.scene import Scene, scene_for
+from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.kinematics.damped_least_squares import TASKS
 from robokin_ros.core.motion.continuous_collision import Clearance
@@ -97,10 +99,10 @@ class Servo:
         self._names, self._checks_effort = arm.joint_names, limits_effort(arm)
         self._full_bounds = bounds_of(arm, self.period, self.scale)
         self._settings = {task: _setting(arm, task) for task in TASKS}
-        mobility = arm._mobility
+        mobility = internals_of(arm).mobility
         self._turns_freely = mobility.rank == mobility.linear_rank + mobility.angular_rank
-        self._path, self._ranges = arm._chain.tip_path, arm._solver.ranges
-        self._world = None if scene is None else scene_for(arm, scene)._world
+        self._path, self._ranges = internals_of(arm).chain.tip_path, internals_of(arm).solver.ranges
+        self._world = None if scene is None else checker_of(scene_for(arm, scene))
         self._clearance: Clearance | None = None
         self._points_shape = 3, KNOTS, len(self._names)
         self._tail: _Tail | None = None
@@ -213,7 +215,7 @@ class Servo:
 
     def _effort_fits(self, times: Array, points: Array) -> bool:
         """Check the efforts, and ease the next steps' rates so that they keep fitting."""
-        chain, ease = self.arm._chain, self._ease
+        chain, ease = internals_of(self.arm).chain, self._ease
         share, joint = effort_share(chain.bodies, chain.gravity, self._bounds, times, points)
         if share > _HIGH_EFFORT:
             ease = max(ease * (0.97 if share <= _MOST_EFFORT else 0.8), _GENTLEST)
@@ -241,6 +243,6 @@ class Servo:
 
 
 def _setting(arm: Arm, task: str) -> Setting:
-    mobility = arm._mobility
-    rank = mobility.generic_rank(arm._task_jacobian(mobility.postures, task))
+    mobility = internals_of(arm).mobility
+    rank = mobility.generic_rank(jacobian_for_task(arm, mobility.postures, task))
     return TASKS[task], mobility.length, len(arm.joint_names) - rank, _TASK_SIZES[task] - rank

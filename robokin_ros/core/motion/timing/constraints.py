@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.dynamics.newton_euler import torques
@@ -62,7 +63,7 @@ def constraints_along(arm: Arm, path: Path, jerk_limited: bool = True) -> Constr
     bound = _ACCELERATION_SHARE * scale * arm.limits.acceleration
     blocks = [np.array([slopes, bends, -bound, bound])]
     if limits[:, SPEED:].min() < np.inf:
-        rates = tool_rates(arm._chain.tip_path, q, slopes, bends)
+        rates = tool_rates(internals_of(arm).chain.tip_path, q, slopes, bends)
         tool = limits.T[TOOL_COLUMNS]
         slowness = np.maximum(slowness, (_lengths(rates[:2]) / tool[:2]).max(axis=0))
         blocks += [
@@ -119,7 +120,7 @@ def _tool_rows(slope: Array, bend: Array, limit: Array) -> Array:
 
 def _with_efforts(arm: Arm, path: Path, q: Array, found: Constraints) -> Constraints:
     """Add the torques, M q' u + (M q'' + C(q') q') x + gravity + friction."""
-    efforts, bodies = arm._efforts, arm._chain.bodies
+    efforts, bodies = internals_of(arm).efforts, internals_of(arm).chain.bodies
     holding = holding_torques(arm, q)
     _check_holding(arm, path, found.grid, q, np.abs(holding) + efforts.coulomb)
     available, weightless = efforts.limit - efforts.coulomb, np.zeros(3)
@@ -154,7 +155,7 @@ def _with_efforts(arm: Arm, path: Path, q: Array, found: Constraints) -> Constra
 
 
 def _check_holding(arm: Arm, path: Path, grid: Array, q: Array, needed: Array) -> None:
-    limit = arm._efforts.limit
+    limit = internals_of(arm).efforts.limit
     too_much = needed >= limit
     if too_much.any():
         j = int(np.argmax((needed / limit).max(axis=0)))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import torques
@@ -45,10 +46,10 @@ def point_loads(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Loa
     """The loads that depend on the whole arm's state. `limits` has a row for each point."""
     tool, effort = np.zeros((4, len(q))), np.zeros(q.shape)
     if limits[:, SPEED:].min() < np.inf:
-        rates = tool_rates(arm._chain.tip_path, q, qd, qdd)
+        rates = tool_rates(internals_of(arm).chain.tip_path, q, qd, qdd)
         tool = np.sqrt(np.einsum("kij,kij->ki", rates, rates)) / limits.T[TOOL_COLUMNS]
     if limits_effort(arm):
-        chain, efforts = arm._chain, arm._efforts
+        chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
         available = efforts.limit - efforts.coulomb
         tau = torques(chain.bodies, chain.gravity, q, qd, qdd, False) + efforts.viscous * qd
         effort = np.abs(tau) / available
@@ -72,12 +73,14 @@ def joint_rates(arm: Arm) -> Array:
 
 
 def limits_effort(arm: Arm) -> bool:
-    return bool(arm._efforts.limit.min() < np.inf)
+    return bool(internals_of(arm).efforts.limit.min() < np.inf)
 
 
 def holding_torques(arm: Arm, q: Array) -> Array:
     rest = np.zeros(q.shape)
-    return torques(arm._chain.bodies, arm._chain.gravity, q, rest, rest, False)
+    return torques(
+        internals_of(arm).chain.bodies, internals_of(arm).chain.gravity, q, rest, rest, False
+    )
 
 
 @kernel

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.motion.timing.s_curve import TICK
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 
 
 def clear_of_points(trajectory: Trajectory, time: float) -> float:
     """The first time from `time` on at which a cut leaves no sliver of a segment."""
-    times, time = trajectory._points.knots, round(time, 9)
+    times, time = curve_of(trajectory).knots, round(time, 9)
     i = int(times.searchsorted(time))
     if i and time - times[i - 1] < TICK:
         time = round(times[i - 1] + TICK, 9)
@@ -19,7 +19,7 @@ def clear_of_points(trajectory: Trajectory, time: float) -> float:
 
 def excerpt(trajectory: Trajectory, start: float, end: float, shift: float = 0.0) -> Trajectory:
     """The part between two times, moved later by `shift`. Past its end, the last point is held."""
-    points = trajectory._points
+    points = curve_of(trajectory)
     inner = points.knots[slice(*points.knots.searchsorted((start + 5e-10, end - 5e-10)))]
     times = np.concatenate([(start,), inner, (end,) if end > start else ()])
     exempt = [(a + shift, b + shift) for a, b in trajectory.jerk_exempt if a < end and b > start]
@@ -29,7 +29,7 @@ def excerpt(trajectory: Trajectory, start: float, end: float, shift: float = 0.0
 
 def joined(first: Trajectory, second: Trajectory) -> Trajectory:
     """`second`, whose time starts at 0, after `first`. It keeps what `second` says of its plan."""
-    a, b, shift = first._points, second._points, first.duration
+    a, b, shift = curve_of(first), curve_of(second), first.duration
     return Trajectory(
         np.concatenate([a.knots, b.knots[1:] + shift]),
         *(np.concatenate([a[field], b[field][1:]]) for field in (1, 2, 3)),

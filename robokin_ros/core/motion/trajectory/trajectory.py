@@ -105,6 +105,11 @@ class Trajectory:
         return (q, qd, qdd) if asked.ndim else (q[0], qd[0], qdd[0])
 
 
+def curve_of(trajectory: Trajectory) -> Curve:
+    """The points themselves, as kernels take them. For robokin's own layers, which never write."""
+    return trajectory._points  # noqa: SLF001 (this module's own)
+
+
 def _read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
