@@ -6,9 +6,7 @@ import contextlib
 import hashlib
 import os
 import pickle
-import re
 import uuid
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +15,7 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from robokin_ros.core.compiler.releases import KNOWN_RELEASE
-
-_CORE = Path(__file__).parents[1]
-_COMPILER = ("borrowing", "caching", "dispatch", "releases", "simd")
-_CORE_IMPORT = re.compile(rb"^from robokin_ros\.core\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_CONSTANT = re.compile(rb"\b[A-Z][A-Z_0-9]*\b")
-_DEFINES_KERNELS = b"core.compiler.jit import"
+from robokin_ros.core.compiler.stamps import stamp_of
 
 
 def keep_on_disk(dispatcher: Any) -> bool:
@@ -39,11 +31,9 @@ class _Cache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         stem = os.path.join(self.cache_path, self._impl.filename_base)
-        self._cache_file = _Files(stem, function.__code__.co_filename)
+        self._cache_file = _Files(stem, numba.__version__.encode() + stamp_of(function))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if not KNOWN_RELEASE:
-            return super().load_overload(signature, context)
         # Numba would first import all that it can compile, and SciPy. Finished code needs neither.
         rtsys.initialize(context)
         return self._load_overload(signature, context)
@@ -56,9 +46,8 @@ class _Files:
     the next one after a crash, can take old code for new.
     """
 
-    def __init__(self, stem: str, source: str) -> None:
-        self._stem = stem
-        self._stamp = _compiler_stamp() + _source_stamp(source)
+    def __init__(self, stem: str, stamp: bytes) -> None:
+        self._stem, self._stamp = stem, stamp
 
     def load(self, key: Any) -> Any:
         try:
@@ -83,25 +72,3 @@ class _Files:
 
     def _seal(self, key: Any, code: bytes) -> bytes:
         return hashlib.sha256(self._stamp + repr(key).encode() + code).digest()
-
-
-@cache
-def _compiler_stamp() -> bytes:
-    sources = [Path(__file__).with_name(f"{name}.py").read_bytes() for name in _COMPILER]
-    return hashlib.sha256(b"".join([numba.__version__.encode(), *sources])).digest()
-
-
-@cache
-def _source(path: str) -> bytes:
-    return Path(path).read_bytes() if os.path.isfile(path) else b""
-
-
-@cache
-def _source_stamp(path: str) -> bytes:
-    """A digest of a module, and of those whose kernels or constants get into its machine code."""
-    digest = hashlib.sha256(_source(path))
-    for module, names in _CORE_IMPORT.findall(_source(path)):
-        imported = os.path.join(_CORE, *module.decode().split(".")) + ".py"
-        if _DEFINES_KERNELS in _source(imported) or _CONSTANT.search(names):
-            digest.update(_source_stamp(imported))
-    return digest.digest()

@@ -14,29 +14,19 @@ from typing import Any
 import numba
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 
 from robokin_ros.core.compiler.borrowing import BorrowingCompiler
-from robokin_ros.core.compiler.releases import KNOWN_RELEASE
-
-# No fast-math: it would let the compiler assume that there is no NaN.
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def dispatcher(function: Callable[..., Any], inline: bool, keep_gil: bool) -> Any:
-    options = {**_OPTIONS, "nogil": not keep_gil}
-    if hasattr(CPUTargetOptions, "forceinline"):
-        options["forceinline"] = inline
-    if not KNOWN_RELEASE or numba.config.DISABLE_JIT:
-        return numba.jit(**options)(function)
+def dispatcher(function: Callable[..., Any], **options: Any) -> Any:
+    """`options` are those of `numba.njit`."""
+    options |= {"nopython": True, "no_cfunc_wrapper": True}
     return _Outermost(function, locals={}, targetoptions=options, pipeline_class=BorrowingCompiler)
 
 
 def only_for(fit: Callable[[tuple[Any, ...]], bool], compiled: Any) -> Any:
     """Make a kernel give False, and not compile, for new types of arguments that do not fit."""
-    if numba.config.DISABLE_JIT:
-        return lambda *arguments: fit(arguments) and compiled(*arguments)
     # Numba has no public hook for a call that fits no compiled signature.
     compile_for, type_of = compiled._compile_for_args, compiled.typeof_pyval  # noqa: SLF001
 

@@ -1,7 +1,15 @@
-"""The kernel decorators: Numba where it is installed, and plain Python where it is not."""
+"""The kernel decorators, on one of three compilers.
+
+| Numba is              | Kernels are compiled by                              |
+| --------------------- | ---------------------------------------------------- |
+| a known release       | `dispatch`, `caching` and `simd`, from its insides   |
+| any other release     | `numba.njit`, through its public API alone           |
+| not installed         | nothing: they run as plain Python                    |
+"""
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -9,16 +17,21 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from robokin_ros.core.compiler.releases import is_known_release
+from robokin_ros.core.compiler.stamps import stamp_of
+
 try:
     import numba
 except ImportError:
     numba = None  # type: ignore[assignment]
-else:
-    from robokin_ros.core.compiler import caching, dispatch
-    from robokin_ros.core.compiler.releases import KNOWN_RELEASE
 
 COMPILED = numba is not None
-VECTORISED = COMPILED and KNOWN_RELEASE and not numba.config.DISABLE_JIT
+USES_INSIDES = False
+if COMPILED and is_known_release(numba.__version__) and not numba.config.DISABLE_JIT:
+    with contextlib.suppress(ImportError, AttributeError):  # a patch release may move one too
+        from robokin_ros.core.compiler import caching, dispatch, simd  # noqa: F401
+
+        USES_INSIDES = True
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -47,9 +60,10 @@ def shortcut(*dimensions: int) -> Callable[[_Function], _Function]:
         )
 
     def decorate(function: _Function) -> _Function:
-        if not COMPILED:
-            return cast(_Function, lambda *arguments: fit(arguments) and function(*arguments))
-        return cast(_Function, dispatch.only_for(fit, _compiled(function, keep_gil=True)))
+        compiled = _compiled(function, keep_gil=True)
+        if USES_INSIDES:
+            return cast(_Function, dispatch.only_for(fit, compiled))
+        return cast(_Function, lambda *arguments: fit(arguments) and compiled(*arguments))
 
     return decorate
 
@@ -61,13 +75,32 @@ def _compiled(function: _Function, inline: bool = False, keep_gil: bool = False)
             "install it with 'pip install numba'."
         )
         return function
-    compiled = dispatch.dispatcher(function, inline, keep_gil)
-    if not caching.keep_on_disk(compiled):
+    # No fast-math: it would let the compiler assume that there is no NaN.
+    options = {"nogil": not keep_gil, "error_model": "numpy"}
+    if USES_INSIDES:
+        compiled = dispatch.dispatcher(function, forceinline=inline, **options)
+        is_cached = caching.keep_on_disk(compiled)
+    else:
+        compiled, is_cached = _through_public_api(function, options)
+    if not is_cached:
         _warn_once(
             "Numba cannot write its cache, so robokin compiles again at every start: "
             "set NUMBA_CACHE_DIR to a writable folder."
         )
     return cast(_Function, compiled)
+
+
+def _through_public_api(function: Any, options: dict[str, Any]) -> tuple[Any, bool]:
+    """The kernel, and whether it has a cache.
+
+    Numba's own cache misses a change in a callee's file, so after an upgrade of robokin it would
+    run old code. But it files code under the function's name, so the name gets the stamp.
+    """
+    function.__qualname__ += f"_{stamp_of(function).hex()[:12]}"
+    try:
+        return numba.njit(cache=True, **options)(function), True
+    except RuntimeError:  # there is no folder to write in
+        return numba.njit(**options)(function), False
 
 
 @cache

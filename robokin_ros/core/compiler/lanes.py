@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.compiler.jit import VECTORISED, kernel
+from robokin_ros.core.compiler.jit import USES_INSIDES, kernel
 
 
 def shared(entry: float) -> float:
@@ -43,14 +43,14 @@ def store_block(batch: Array, first: int, block: Array) -> None:
     batch.reshape(-1, block.size)[first] = block.ravel()
 
 
-def _as_block(room: Array) -> Array:
-    return room.reshape(len(room), room.shape[1])
+def _as_block(buffer: Array) -> Array:
+    return buffer.reshape(len(buffer), buffer.shape[1])
 
 
 _LINE = 8  # doubles
 LANES = 1
 _FORMS = shared, sign, at_least, any_above, load_block, store_block, _as_block
-if VECTORISED:
+if USES_INSIDES:
     from robokin_ros.core.compiler import simd
 
     LANES = simd.LANES
@@ -63,9 +63,9 @@ else:
 def new_block(rows: int, columns: int) -> Array:
     """It starts on a cache line, since an entry that straddles two takes twice as long."""
     size = rows * columns * LANES
-    room = np.empty(size + _LINE)
-    skipped = -(np.int64(room.ctypes.data) // 8) % _LINE
-    return _as_block(room[skipped : skipped + size].reshape(rows, columns, LANES))
+    buffer = np.empty(size + _LINE)
+    skipped = -(np.int64(buffer.ctypes.data) // 8) % _LINE
+    return _as_block(buffer[skipped : skipped + size].reshape(rows, columns, LANES))
 
 
 @kernel

@@ -142,15 +142,15 @@ def _any_above(context: Any, builder: Any, _: Any, values: Any) -> Any:
 
 
 def _as_block(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    room = context.make_array(call.args[0])(context, builder, values[0])
+    buffer = context.make_array(call.args[0])(context, builder, values[0])
     block = context.make_array(_BLOCK)(context, builder)
     context.populate_array(
         block,
-        data=builder.bitcast(room.data, block.data.type),
-        shape=cgutils.unpack_tuple(builder, room.shape)[:2],
-        strides=cgutils.unpack_tuple(builder, room.strides)[:2],
+        data=builder.bitcast(buffer.data, block.data.type),
+        shape=cgutils.unpack_tuple(builder, buffer.shape)[:2],
+        strides=cgutils.unpack_tuple(builder, buffer.strides)[:2],
         itemsize=8 * LANES,
-        meminfo=room.meminfo,
+        meminfo=buffer.meminfo,
     )
     context.nrt.incref(builder, _BLOCK, block._getvalue())  # noqa: SLF001 (Numba's)
     return block._getvalue()  # noqa: SLF001 (Numba's)
@@ -211,7 +211,7 @@ _FORMS: dict[str, tuple[Any, ...]] = {
     "sign": (lambda x: signature(x, x), _sign, types.Any),
     "at_least": (lambda x, _: signature(x, x, x), _at_least, types.Any, types.Any),
     "any_above": (lambda x, _: signature(types.boolean, x, x), _any_above, types.Any, types.Any),
-    "_as_block": (lambda room: signature(_BLOCK, room), _as_block, types.Array),
+    "_as_block": (lambda buffer: signature(_BLOCK, buffer), _as_block, types.Array),
     "load_block": (_copy_typer, _copy(loading=True), *_COPIED),
     "store_block": (_copy_typer, _copy(loading=False), *_COPIED),
 }

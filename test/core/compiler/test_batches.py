@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from robokin_ros import InputError
 from robokin_ros.core.arm.model import internals_of
+from robokin_ros.core.compiler.jit import USES_INSIDES
 from robokin_ros.core.spatial.circular import cos_sin
 from support.robots import random_joints, shared_arm
 
@@ -103,11 +104,12 @@ def test_no_shortcut_lets_a_bad_array_through(job, q):
 
 
 def test_batches_compile_to_vector_arithmetic_without_fast_math():
-    pytest.importorskip("numba")
+    if not USES_INSIDES:
+        pytest.skip("vector lanes need a known release of Numba")
     from robokin_ros.core.compiler.dispatch import dispatcher
     from robokin_ros.core.kinematics.forward import fill_poses
 
-    uncached = dispatcher(fill_poses.py_func, inline=False, keep_gil=False)
+    uncached = dispatcher(fill_poses.py_func, nogil=True, error_model="numpy")
     uncached(internals_of(ARM).chain.tip_path, np.zeros((1, 6)), np.empty((1, 4, 4)))
     (code,) = uncached.inspect_llvm().values()
     assert len(re.findall(r"fmul (contract )?<16 x double>", code)) > 50
