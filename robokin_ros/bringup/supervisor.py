@@ -15,6 +15,7 @@ import yaml
 
 from robokin_ros.bringup.programs import NODES, SIMULATOR, Program
 from robokin_ros.shipped import SetupError
+from robokin_ros.signals import handling_stop
 
 _PR_SET_PDEATHSIG = 1
 _POLL_PERIOD = 0.05  # s
@@ -78,8 +79,7 @@ class Supervisor:
             elif time.monotonic() > first + _ECHO:
                 deadline = began
 
-        before = signal.signal(signal.SIGINT, hurry)
-        try:
+        with handling_stop(hurry, (signal.SIGINT,)):
             asked: set[Program] = set()
             while running := [p for p, child in self._children.items() if child.poll() is None]:
                 for program in running:
@@ -90,21 +90,12 @@ class Supervisor:
                 if time.monotonic() > deadline:
                     return
                 time.sleep(_POLL_PERIOD)
-        finally:
-            signal.signal(signal.SIGINT, before)
 
     def start(self, program: Program) -> None:
         """A stop signal waits until the child is known, or that child would not be waited for."""
         caught: list[int] = []
-        before = {
-            number: signal.signal(number, lambda received, _: caught.append(received))
-            for number in (signal.SIGINT, signal.SIGTERM)
-        }
-        try:
+        with handling_stop(lambda received, _: caught.append(received)):
             self._spawn(program)
-        finally:
-            for number, handler in before.items():
-                signal.signal(number, handler)
         for received in caught[:1]:
             signal.raise_signal(received)
 

@@ -20,6 +20,7 @@ from transforms3d.euler import euler2quat
 from robokin_ros.bringup.programs import TOUR
 from robokin_ros.core.errors import RobokinError
 from robokin_ros.ros.interfaces import ensure_interfaces
+from robokin_ros.signals import handle_stop
 
 _START_TIMEOUT = 300.0  # s: under `ros2 launch` the nodes may have to compile their kernels
 _ANSWER_TIMEOUT = 60.0  # s, beyond a move's planned duration
@@ -128,8 +129,7 @@ def _goal(stop: Stop) -> PoseStamped:
 
 def main(args: Sequence[str] | None = None, stops: Sequence[Stop] = STOPS) -> None:
     """Exits with status 1 if a pose is not reached."""
-    signal.signal(signal.SIGINT, _end_quietly)
-    signal.signal(signal.SIGTERM, _end_quietly)
+    handle_stop(_end_quietly)
     try:
         ensure_interfaces()
         rclpy.init(
@@ -140,19 +140,14 @@ def main(args: Sequence[str] | None = None, stops: Sequence[Stop] = STOPS) -> No
     except RobokinError as error:
         raise SystemExit(f"robokin: {error}") from None
     finally:
-        _ignore_signals()
+        handle_stop(signal.SIG_IGN)
         rclpy.try_shutdown()
 
 
 def _end_quietly(number: int, _: object) -> None:
-    _ignore_signals()
+    handle_stop(signal.SIG_IGN)
     # `ros2 launch` reports any other status after Ctrl-C as a crash.
     raise SystemExit(0 if number == signal.SIGINT else 128 + number)
-
-
-def _ignore_signals() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,6 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from types import FrameType
 from typing import Any
 
 import rclpy
@@ -33,8 +32,8 @@ from robokin_ros.ros.conversions import LATCHED, nanoseconds_of
 from robokin_ros.ros.interfaces import ensure_interfaces
 from robokin_ros.ros.parameters import ConfiguredNode
 from robokin_ros.ros.sim_clock import SimClock
+from robokin_ros.signals import handle_stop, handling_stop
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SIGNAL_LATENCY = 0.1  # s: Python handles a signal only when the executor's wait returns
 _WIND_DOWN = 2.0  # s
 
@@ -223,7 +222,7 @@ class ArmNode(ConfiguredNode):
         base, tip = self._base or None, self._tip or None
         arm = Arm.from_urdf(description, base, tip, self._limits, xacro=xacro)
         # Compiling can take a minute and cannot be interrupted cleanly; nothing moves yet.
-        with _on_stop_signal(lambda *_: os._exit(0)):
+        with handling_stop(lambda *_: os._exit(0)):
             warm_up(arm)
         old, self._arm = self._arm, arm
         try:
@@ -251,7 +250,7 @@ class ArmNode(ConfiguredNode):
 def run_node(node_class: Callable[[], ArmNode], args: Sequence[str] | None = None) -> None:
     """Runs a node until Ctrl-C or SIGTERM. A bad setting exits with one line and status 2."""
     try:
-        with _on_stop_signal(signal.default_int_handler):
+        with handling_stop(signal.default_int_handler):
             ensure_interfaces()
         _run(node_class, args)
     except KeyboardInterrupt:
@@ -265,8 +264,7 @@ def _run(node_class: Callable[[], ArmNode], args: Sequence[str] | None) -> None:
     # Our own handlers, never put back: ROS stays usable while the node ends, and the second
     # signal that a terminal and a launcher send between them is harmless.
     signals: list[int] = []
-    for number in _STOP_SIGNALS:
-        signal.signal(number, lambda received, _: signals.append(received))
+    handle_stop(lambda received, _: signals.append(received))
     try:
         rclpy.init(
             args=None if args is None else list(args),
@@ -292,8 +290,7 @@ def _run(node_class: Callable[[], ArmNode], args: Sequence[str] | None) -> None:
                     break
                 executor.spin_once(timeout_sec=_SIGNAL_LATENCY)
     finally:
-        for number in _STOP_SIGNALS:
-            signal.signal(number, signal.SIG_IGN)
+        handle_stop(signal.SIG_IGN)
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
@@ -308,13 +305,3 @@ def _surviving(node: ArmNode) -> Iterator[None]:
         node.get_logger().error(str(error), throttle_duration_sec=1.0)
     except Exception as error:
         node.explain(error)
-
-
-@contextmanager
-def _on_stop_signal(handler: Callable[[int, FrameType | None], object]) -> Iterator[None]:
-    before = {number: signal.signal(number, handler) for number in _STOP_SIGNALS}
-    try:
-        yield
-    finally:
-        for number, previous in before.items():
-            signal.signal(number, previous)
