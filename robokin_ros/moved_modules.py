@@ -129,6 +129,20 @@ MOVED = {
 # For an old path: each function or class that has another name now, and that name. One that has
 # also left the module which the old path gives is written as "its.module:name".
 RENAMED: dict[str, dict[str, str]] = {
+    "core.collision.bounds": {
+        "Room": "Scratch",
+        "fill_verdicts": "classify_batch",
+        "judge": "query_proximity",
+        "new_room": "new_scratch",
+        "overall_verdict": "classify_configuration",
+        "verdict_on": "classify_pair",
+    },
+    "core.collision.world": {"World": "CollisionChecker"},
+    "core.kinematics.comfort": {"discomfort": "ik_cost"},
+    "core.kinematics.nearly": {"near_solutions": "approximate_solutions"},
+    "core.kinematics.subproblems": {"carry": "transform_point", "turn": "rotation_about"},
+    "core.kinematics.survey": {"survey": "multi_start"},
+    "core.model.table": {"slides": "is_prismatic"},
     "core.motion.reachability": {"quickest_speeds": "toppra"},
 }
 

@@ -121,6 +121,8 @@ def _collisions(arguments: argparse.Namespace, arm: Arm) -> dict[str, Any]:
 
 
 def _collision_lines(report: dict[str, Any]) -> list[str]:
+    from robokin_ros.core.collision.allowed_collisions import ALWAYS_IN_CONTACT
+
     sentences = [text for text in report["unchecked"] if text not in report["out_of_scale"]]
     if report["checked_pairs"]:
         reasons = Counter(pair["reason"] for pair in report["ignored"])
@@ -131,7 +133,7 @@ def _collision_lines(report: dict[str, Any]) -> list[str]:
     lists = {
         "Obstacles": report["obstacles"],
         "Always in contact": [
-            " and ".join(p["links"]) for p in report["ignored"] if "always" in p["reason"]
+            " and ".join(p["links"]) for p in report["ignored"] if p["reason"] == ALWAYS_IN_CONTACT
         ],
         "Too close with the joints at zero": [
             " and ".join(pair) for pair in report["too_close_at_zero"]

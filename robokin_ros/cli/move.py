@@ -20,10 +20,9 @@ if TYPE_CHECKING:
     from robokin_ros.core.motion.commands import Command
     from robokin_ros.core.motion.programs.program import Program, ProgramSource
 
-# How far the arm may be from a program's start (rad, m), and its tip from where the program's
-# robot has it (m, rad).
-_START_TOLERANCE = (0.01, 0.001)
-_TIP_TOLERANCE = (0.005, 0.02)
+_START_TOLERANCE = {"rad": 0.01, "m": 0.001}  # how far a joint may be from a program's start
+# How far the tip may be from where the program's robot has it (m, rad): a calibration passes.
+_TIP_DISTANCE, _TIP_ANGLE = 0.005, 0.02
 _GOAL_OPTIONS = ("rpy", "quaternion", "lin", "speed", "task", "relative", "degrees")
 
 
@@ -98,9 +97,9 @@ def _running_arm(robot: Client) -> _RunningArm:
     from robokin_ros.client import limits_reply
 
     reply = limits_reply(robot)
-    slides = {limit.joint for limit in reply.limits if limit.unit == "m"}
+    prismatic = {limit.joint for limit in reply.limits if limit.unit == "m"}
     names = list(reply.joint_names)
-    return _RunningArm(names, np.array([name in slides for name in names]))
+    return _RunningArm(names, np.array([name in prismatic for name in names]))
 
 
 def _single_goal(arguments: argparse.Namespace, robot: Client, arm: Any) -> Command:
@@ -160,7 +159,7 @@ def _check_robot(robot: Client, arm: _RunningArm, source: ProgramSource, q: Arra
         difference = f"the running arm's joints are {', '.join(arm.joint_names)}"
     else:
         distance, angle = pose_error(named.fk(q), robot.pose())
-        if distance <= _TIP_TOLERANCE[0] and angle <= _TIP_TOLERANCE[1]:
+        if distance <= _TIP_DISTANCE and angle <= _TIP_ANGLE:
             return
         difference = (
             f"the running arm's tip is {1e3 * distance:.0f} mm and {angle:.2f} rad from where "
@@ -172,9 +171,9 @@ def _check_robot(robot: Client, arm: _RunningArm, source: ProgramSource, q: Arra
 
 
 def _check_start(arm: _RunningArm, source: ProgramSource, q: Array, start: Array) -> None:
-    for name, slides, now, wanted in zip(*arm, q, start, strict=True):
-        if source.start and abs(now - wanted) > _START_TOLERANCE[int(slides)]:
-            unit = "m" if slides else "rad"
+    for name, prismatic, now, wanted in zip(*arm, q, start, strict=True):
+        unit = "m" if prismatic else "rad"
+        if source.start and abs(now - wanted) > _START_TOLERANCE[unit]:
             raise source.start.place.error(
                 f"The program starts with joint '{name}' at {wanted:.4f} {unit}, but it is at "
                 f"{now:.4f} {unit}: add --go-to-start to go there first."

@@ -13,6 +13,7 @@ from robokin_ros.bringup.programs import DEMO_URDF
 from robokin_ros.cli.output import print_lines, table
 from robokin_ros.cli.pictures import check_picture_path
 from robokin_ros.cli.question import (
+    add_chain_arguments,
     add_scene_arguments,
     add_source_arguments,
     load_arm,
@@ -44,14 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a URDF, a xacro or a DH table (default: the program's robot, or the demo's arm)",
     )
-    add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
-    add("--tip", metavar="LINK", help="the tool link (default: the obvious one)")
-    add(
-        "--limits",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="a joint_limits.yaml or a pilz_cartesian_limits.yaml; repeat it for more",
+    add_chain_arguments(
+        add, "a joint_limits.yaml or a pilz_cartesian_limits.yaml; repeat it for more"
     )
     add_source_arguments(add)
     add_scene_arguments(parser)

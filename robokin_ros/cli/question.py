@@ -28,18 +28,16 @@ def add_robot_arguments(parser: argparse.ArgumentParser) -> None:
         help="a URDF, a xacro, or a DH table (.csv, .txt, .md, .yaml)",
     )
     add = parser.add_argument_group("the robot").add_argument
-    add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
-    add("--tip", metavar="LINK", help="the tool link (default: the obvious one)")
-    add(
-        "--limits",
-        type=Path,
-        action="append",
-        metavar="FILE",
-        help="a MoveIt joint_limits.yaml; of several, the last wins",
-    )
+    add_chain_arguments(add, "a MoveIt joint_limits.yaml; of several, the last wins")
     add_source_arguments(add)
     parser.add_argument("--degrees", action="store_true", help="read and write angles in degrees")
     parser.add_argument("--json", action="store_true", help="answer in JSON, with every digit")
+
+
+def add_chain_arguments(add: Callable[..., object], on_limits: str, action: str = "append") -> None:
+    add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
+    add("--tip", metavar="LINK", help="the tool link (default: the obvious one)")
+    add("--limits", type=Path, action=action, metavar="FILE", help=on_limits)
 
 
 def add_source_arguments(add: Callable[..., object]) -> None:
@@ -68,6 +66,7 @@ def add_scene_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | None, list[str]]:
     """The scene as the motion node would have it, and the sentences on what is not checked."""
+    from robokin_ros.core.collision.scale_check import OutOfScaleWarning
     from robokin_ros.core.collision.scene import scene_as_far_as_possible
     from robokin_ros.core.collision.scene_file import load_scene
 
@@ -75,7 +74,7 @@ def load_arms_scene(arguments: argparse.Namespace, arm: Arm) -> tuple[Scene | No
     if arguments.scene is None:
         return scene_as_far_as_possible(arm, arguments.package_dir, srdf)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* out of scale")  # it is among the sentences
+        warnings.simplefilter("ignore", OutOfScaleWarning)  # it is among the sentences
         scene = load_scene(arguments.scene, arm, arguments.package_dir, srdf)
     return scene, scene.unchecked
 
@@ -136,8 +135,8 @@ class Units:
         self._names = arm.joint_names
         self.angle = "deg" if degrees else "rad"
         self.per_radian = math.degrees(1.0) if degrees else 1.0
-        self.of_joints = ["m" if slides else self.angle for slides in arm.prismatic]
-        self._scales = [1.0 if slides else self.per_radian for slides in arm.prismatic]
+        self.of_joints = ["m" if prismatic else self.angle for prismatic in arm.prismatic]
+        self._scales = [1.0 if prismatic else self.per_radian for prismatic in arm.prismatic]
 
     def read_joints(self, words: Sequence[str], what: str) -> list[float]:
         """Typed joint values, in SI units."""

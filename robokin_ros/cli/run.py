@@ -10,6 +10,7 @@ from pathlib import Path
 from robokin_ros.bringup.programs import NODES, SIMULATOR, VIEW
 from robokin_ros.cli.prepare import prepare_nodes
 from robokin_ros.cli.question import (
+    add_chain_arguments,
     add_scene_arguments,
     add_source_arguments,
     srdf_source,
@@ -21,9 +22,7 @@ from robokin_ros.view import require_viser
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--urdf", required=True, type=Path, metavar="FILE", help="the robot's URDF or xacro")
-    add("--base", metavar="LINK", help="the base link (default: the URDF's root)")
-    add("--tip", metavar="LINK", help="the tool link (default: the obvious one)")
-    add("--limits", type=Path, metavar="FILE", help="a MoveIt joint_limits.yaml")
+    add_chain_arguments(add, "a MoveIt joint_limits.yaml", action="store")
     add_source_arguments(add)
     add(
         "--controller",

@@ -41,11 +41,11 @@ class Place(NamedTuple):
         return InputError(f"{self}: {sentence}")
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Puts this place before the sentence of an InputError."""
+    def blamed(self, also: type[Exception] = InputError) -> Iterator[None]:
+        """Puts this place before the sentence of an InputError, or of an error of `also`."""
         try:
             yield
-        except InputError as error:
+        except (InputError, also) as error:
             raise self.error(str(error)) from None
 
 

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
-
-_MOST_NAMES_LISTED = 40
+from collections.abc import Collection, Iterable
 
 
 class RobokinError(Exception):
@@ -42,6 +40,10 @@ class MissingInertiaError(ModelError):
     """Dynamics were asked of an arm whose description has no masses."""
 
     code = "NO_INERTIA"
+
+
+class MeshNotFoundError(ModelError):
+    """No file was found for a mesh's name."""
 
 
 class UnreachableError(RobokinError):
@@ -141,12 +143,23 @@ class TrajectoryError(RobokinError):
     code = "BAD_TRAJECTORY"
 
 
-def valid_names(wrong: str, names: Iterable[str]) -> str:
-    """The end of a sentence about a wrong name: the likely one, and the valid ones."""
+def require_choice(what: str, name: object, names: Collection[str]) -> None:
+    """Raises an `InputError` that lists `names`, unless `name` is one of them."""
+    if not isinstance(name, str) or name not in names:
+        raise InputError(f"There is no {what} {name!r:.60}: {valid_names(str(name), names)}.")
+
+
+def valid_names(wrong: str, names: Iterable[str], if_none: str = "") -> str:
+    """The end of a message about a wrong name: the likely one, and the valid ones."""
     choices = list(names)
-    listed = ", ".join(choices[:_MOST_NAMES_LISTED])
-    if len(choices) > _MOST_NAMES_LISTED:
-        listed += f" and {len(choices) - _MOST_NAMES_LISTED} more"
+    if if_none and not choices:
+        return if_none
     likely = difflib.get_close_matches(str(wrong)[:200], choices, n=1)
     hint = f"the nearest is '{likely[0]}', and " if likely else ""
-    return f"{hint}the valid names are {listed}"
+    return f"{hint}the valid names are {listed(choices, most=40)}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """The first names with commas between, and how many more there are."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")

@@ -10,7 +10,7 @@ import numpy as np
 from geometry_msgs.msg import Point
 
 from robokin_ros.core.arrays import Array, floats, shaped
-from robokin_ros.core.errors import InputError, valid_names
+from robokin_ros.core.errors import InputError, require_choice
 from robokin_ros.core.motion import planner
 from robokin_ros.core.motion.commands import (
     TOLERANCES,
@@ -86,8 +86,7 @@ class _Reader:
 
     def read(self, message: Any) -> Command:
         name = message.type.lower() or "ptp"
-        if name not in _TYPES:
-            raise InputError(f"There is no type {name!r:.60}: {valid_names(name, _TYPES)}.")
+        require_choice("type", name, _TYPES)
         kind = _TYPES[name]
         goal_field = _check_fields(message, name)
         if kind is Wait:

@@ -18,7 +18,7 @@ from robokin_ros.ros.node import ArmNode
 _PERIOD = 0.1  # s
 # RViz forgets its markers on a reset or a new fixed frame, and does not ask for them again.
 _REPEAT = 2.0  # s
-_PATH_POINTS = (60, 400)  # the fewest and the most
+_FEWEST_POINTS, _MOST_POINTS = 60, 400  # of a path: smooth to the eye, and quick to send
 _AXIS_COLORS = ((0.9, 0.2, 0.2, 1.0), (0.2, 0.7, 0.2, 1.0), (0.2, 0.3, 0.9, 1.0))
 _PATH_COLOR = (1.0, 0.55, 0.1, 1.0)
 _ELLIPSOID_COLOR = (0.6, 0.5, 1.0, 1.0)
@@ -114,7 +114,7 @@ def path_markers(arm: Arm, trajectory: Trajectory) -> list[Marker]:
 
 def path_samples(trajectory: Trajectory) -> Array:
     """Enough rows of joints to draw a trajectory by."""
-    count = int(np.clip(len(trajectory.times), *_PATH_POINTS))
+    count = int(np.clip(len(trajectory.times), _FEWEST_POINTS, _MOST_POINTS))
     return trajectory.sample(np.linspace(0.0, trajectory.duration, count))[0]
 
 

@@ -10,7 +10,7 @@ from numpy import empty, ndarray
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm.kinematics import ArmKinematics, six_for_each
-from robokin_ros.core.arm.model import for_each, internals_of
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, all_finite, joint_values
 from robokin_ros.core.dynamics.inertia import checked_payload
 from robokin_ros.core.dynamics.newton_euler import mass_matrices, one_torque, torques
@@ -19,7 +19,7 @@ from robokin_ros.core.errors import InputError, MissingInertiaError
 from robokin_ros.core.model.chain import Chain
 
 _Arm = TypeVar("_Arm", bound="ArmDynamics")
-# A joint motion with this share of the largest inertia has none: the rest is rounding.
+# A joint motion with this fraction of the largest inertia has none: the rest is rounding.
 _MASSLESS = 1e-14
 
 
@@ -34,7 +34,7 @@ class ArmDynamics(ArmKinematics):
         friction: bool = True,
         wrench: ArrayLike | None = None,
     ) -> Array:
-        """The joint torques (N m, or N for a slide) that a motion needs, under gravity.
+        """The joint torques (N m, or N for a prismatic joint) that a motion needs, under gravity.
 
         `wrench` is what the surroundings apply to the tip: at its origin, in the base's axes.
         """
@@ -57,13 +57,15 @@ class ArmDynamics(ArmKinematics):
         friction: bool = True,
         wrench: ArrayLike | None = None,
     ) -> Array:
-        """The joint accelerations that torques give: the reverse of `inverse_dynamics`."""
+        """The joint accelerations that torques give: qdd = M(q)^-1 (tau - bias torques)."""
         self._require_inertia()
         q, qd, tau = self._states(q=q, qd=qd, tau=tau)
-        spare = tau - self.inverse_dynamics(q, qd, np.zeros_like(q), friction, wrench)
+        unbalanced = tau - self.inverse_dynamics(q, qd, np.zeros_like(q), friction, wrench)
         inertia = self.mass_matrix(q)
         self._require_mass_on_every_joint(inertia)
-        return _finite(np.asarray(np.linalg.solve(inertia, spare[..., None])[..., 0], np.float64))
+        return _finite(
+            np.asarray(np.linalg.solve(inertia, unbalanced[..., None])[..., 0], np.float64)
+        )
 
     def gravity_torques(self, q: ArrayLike) -> Array:
         """The torques that hold the arm still."""
@@ -81,7 +83,9 @@ class ArmDynamics(ArmKinematics):
     def mass_matrix(self, q: ArrayLike) -> Array:
         """The n x n joint-space inertia."""
         self._require_inertia()
-        return for_each(mass_matrices, self._chain.bodies, joint_values(q, self._names, "q"))
+        q = joint_values(q, self._names, "q")
+        matrices = mass_matrices(self._chain.bodies, q if q.ndim == 2 else q[None])
+        return matrices if q.ndim == 2 else matrices[0]
 
     def joint_reactions(
         self, q: ArrayLike, qd: ArrayLike, qdd: ArrayLike, wrench: ArrayLike | None = None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from robokin_ros.core.arm.model import ArmModel
 from robokin_ros.core.arrays import Array, Flags, joint_values
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.kinematics.approximate_ik import near_solutions
+from robokin_ros.core.kinematics.approximate_ik import approximate_solutions
 from robokin_ros.core.kinematics.ik_solver import Solver
 from robokin_ros.core.kinematics.unreachable import explain
 from robokin_ros.core.spatial.poses import as_pose
@@ -27,7 +27,7 @@ class ArmInverseKinematics(ArmModel):
         goal = as_pose(base_T_tip, "The goal pose")
         near = None if seed is None else self._checked_seed(seed)
         q, solved = self._internals.solver.solve_one(goal, near, task)
-        return q if solved else self._nearly(goal, near, task, q)[0]
+        return q if solved else self._approximate(goal, near, task, q)[0]
 
     def ik_all(self, base_T_tip: ArrayLike, seed: ArrayLike | None = None) -> Array:
         """k x n: the distinct solutions within the limits, the one nearest to `seed` first.
@@ -43,7 +43,7 @@ class ArmInverseKinematics(ArmModel):
         if len(branches):
             return branches
         q, solved = self._internals.solver.solve_one(goal, near, "pose")
-        return q[None] if solved else self._nearly(goal, near, "pose", q)
+        return q[None] if solved else self._approximate(goal, near, "pose", q)
 
     def ik_batch(
         self, poses: ArrayLike, seed: ArrayLike | None = None, task: str = "pose"
@@ -59,7 +59,9 @@ class ArmInverseKinematics(ArmModel):
         q, solved = self._internals.solver.solve(goals, seeds, task)
         for i in np.flatnonzero(~solved):
             near = seeds[i] if seeds is not None and seeds.ndim == 2 else seeds
-            for nearest in near_solutions(self._internals.solver, goals[i], near, task, q[i])[:1]:
+            for nearest in approximate_solutions(
+                self._internals.solver, goals[i], near, task, q[i]
+            )[:1]:
                 q[i], solved[i] = nearest, True
         return q, solved
 
@@ -68,9 +70,9 @@ class ArmInverseKinematics(ArmModel):
         """The structure whose closed form solves this arm, or "general (numerical search)"."""
         return self._internals.solver.family
 
-    def _nearly(self, goal: Array, seed: Array | None, task: str, closest: Array) -> Array:
-        """The near solutions of a goal that has no exact one."""
-        rows = near_solutions(self._internals.solver, goal, seed, task, closest)
+    def _approximate(self, goal: Array, seed: Array | None, task: str, closest: Array) -> Array:
+        """The approximate solutions of a goal that has no exact one."""
+        rows = approximate_solutions(self._internals.solver, goal, seed, task, closest)
         if not len(rows):
             raise explain(self._internals.solver, goal, task, closest)
         return rows

@@ -13,6 +13,7 @@ from robokin_ros.core.arrays import Array, joint_values, positive, shaped
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.kinematics import differential
 from robokin_ros.core.kinematics.damped_least_squares import AXIS, POSITION
+from robokin_ros.core.kinematics.differential import rotated_twists
 from robokin_ros.core.kinematics.forward import jacobians, one_jacobian, one_pose, poses
 from robokin_ros.core.kinematics.ik_solver import task_number
 from robokin_ros.core.kinematics.manipulability import Manipulability, manipulability
@@ -65,7 +66,7 @@ class ArmKinematics(ArmModel):
             one_jacobian(path, q, jacobian)
         if frame is None:
             return jacobian
-        return _turned(np.swapaxes(self.fk(q, frame)[..., :3, :3], -1, -2), jacobian)
+        return rotated_twists(np.swapaxes(self.fk(q, frame)[..., :3, :3], -1, -2), jacobian)
 
     def tool_twist(
         self,
@@ -90,7 +91,7 @@ class ArmKinematics(ArmModel):
         """The joint velocities that give the tip a twist, or come nearest. Limits are not applied.
 
         Args:
-            task: "pose", "position" (the tip may turn) or "axis" (it may roll about its z).
+            task: "pose", "position" (the tip may rotate) or "axis" (it may roll about its z).
             frame: the link in whose axes the twist is written. By default the base.
             damping: the `singularity` margin below which a direction fades out, so that the
                 velocities stay bounded. Above it the answer is exact.
@@ -98,7 +99,7 @@ class ArmKinematics(ArmModel):
         q = joint_values(q, self._names, "q")
         twist = six_for_each(twist, q, "twist")
         if frame is not None:
-            twist = _turned(self.fk(q, frame)[..., :3, :3], twist[..., None])[..., 0]
+            twist = rotated_twists(self.fk(q, frame)[..., :3, :3], twist[..., None])[..., 0]
         jacobian = jacobian_for_task(self, q, task)
         return differential.joint_velocities(
             jacobian, twist, self._internals.mobility, _damping(damping)
@@ -159,11 +160,6 @@ def six_for_each(values: ArrayLike, q: Array, what: str) -> Array:
     if values.ndim == 2 and len(values) != len(q):
         raise InputError(f"{what} has {len(values)} rows, but q has {len(q)}.")
     return values
-
-
-def _turned(rotation: Array, twists: Array) -> Array:
-    """Columns of twists, in other axes."""
-    return np.concatenate([rotation @ twists[..., :3, :], rotation @ twists[..., 3:, :]], axis=-2)
 
 
 def _damping(value: float) -> float:

@@ -77,12 +77,12 @@ class ArmModel:
 
     @property
     def prismatic(self) -> Flags:
-        """Whether each joint slides."""
+        """Whether each joint is prismatic."""
         return self._chain.prismatic
 
     @property
     def continuous(self) -> Flags:
-        """Whether each joint turns without end."""
+        """Whether each joint is revolute and has no position limits."""
         endless = np.isinf(self.limits.lower) & np.isinf(self.limits.upper)
         return frozen(endless & ~self.prismatic, bool)
 
@@ -115,9 +115,3 @@ class ArmModel:
 def internals_of(arm: ArmModel) -> ArmInternals:
     """For robokin's own layers: it is no part of the public API."""
     return arm._internals  # noqa: SLF001 (this module's own)
-
-
-def for_each(batch_kernel: Any, table: Array, q: Array) -> Array:
-    """Run a kernel for N configurations on one, or on N."""
-    result: Array = batch_kernel(table, q) if q.ndim == 2 else batch_kernel(table, q[None])[0]
-    return result

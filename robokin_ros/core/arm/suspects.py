@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,19 +10,19 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Flags
 from robokin_ros.core.dynamics.inertia import inertia_flaw
+from robokin_ros.core.errors import listed
 from robokin_ros.core.model.limits import QUANTITIES, unit
 from robokin_ros.core.model.urdf.geometry import read_shapes
 from robokin_ros.core.model.urdf.sanitize import numbers
 from robokin_ros.core.model.urdf.source import parse_xml
 
-# No real arm has more than these, and nearly every one does if the unit is mistaken.
+# No real arm has more than these, and almost every one does if the unit is mistaken.
 _LONGEST_LINK = 15.0  # m
-_LONGEST_SLIDE = 100.0  # m
-_WIDEST_TURN = 20.0  # rad
-_FASTEST_TURN = 30.0  # rad/s
+_LONGEST_TRAVEL = 100.0  # m
+_WIDEST_RANGE = 20.0  # rad
+_HIGHEST_SPEED = 30.0  # rad/s
 _WIDEST_RPY = 7.0  # rad
 _ROUNDING = 1e-3
-_MOST_NAMES = 12
 
 
 def suspects(arm: Arm) -> list[str]:
@@ -53,22 +53,22 @@ def _millimetres(arm: Arm) -> Iterator[str]:
         yield f"Lengths look like millimetres, but are read as metres: {what} is {longest:g} m out."
     limits = arm.limits
     if names := _joints(
-        arm, arm.prismatic & limits.bounded & (limits.upper - limits.lower > _LONGEST_SLIDE)
+        arm, arm.prismatic & limits.bounded & (limits.upper - limits.lower > _LONGEST_TRAVEL)
     ):
-        yield f"The travel of {names} is over {_LONGEST_SLIDE:g} m, which looks like millimetres."
+        yield f"The travel of {names} is over {_LONGEST_TRAVEL:g} m, which looks like millimetres."
 
 
 def _degrees(arm: Arm) -> Iterator[str]:
-    limits, turns = arm.limits, ~arm.prismatic
+    limits, revolute = arm.limits, ~arm.prismatic
     widest = np.maximum(np.abs(limits.lower), np.abs(limits.upper))
-    if names := _joints(arm, turns & limits.bounded & (widest > _WIDEST_TURN)):
+    if names := _joints(arm, revolute & limits.bounded & (widest > _WIDEST_RANGE)):
         yield f"The position limits of {names} look like degrees, but are read as radians."
-    if names := _joints(arm, turns & (limits.velocity > _FASTEST_TURN)):
+    if names := _joints(arm, revolute & (limits.velocity > _HIGHEST_SPEED)):
         yield (
-            f"The velocity limits of {names} are over {_FASTEST_TURN:g} rad/s, which looks like "
+            f"The velocity limits of {names} are over {_HIGHEST_SPEED:g} rad/s, which looks like "
             "degrees or a placeholder."
         )
-    if names := _listed(
+    if names := listed(
         joint.get("name", "")
         for joint in parse_xml(arm.description.xml).findall("joint")
         if max(map(abs, numbers(joint, joint.find("origin"), "rpy", "0 0 0"))) > _WIDEST_RPY
@@ -95,7 +95,7 @@ def _widened_limits(arm: Arm) -> Iterator[str]:
 
 
 def _impossible_inertias(arm: Arm) -> Iterator[str]:
-    reach = float(np.linalg.norm(internals_of(arm).chain.tip_path[1:, 9:12], axis=1).sum())
+    reach = internals_of(arm).chain.reach
     flaws, spread_out = {}, []
     for name, link in arm.description.links.items():
         if link.inertial is None or not arm.moves_link(name):
@@ -108,11 +108,11 @@ def _impossible_inertias(arm: Arm) -> Iterator[str]:
             spread_out.append(name)
     if flaws:
         first, *others = flaws
-        also = f"; nor that of {_listed(others)}" if others else ""
+        also = f"; nor that of {listed(others)}" if others else ""
         yield f"No real body has the inertia of {first}: {flaws[first]}{also}."
     if spread_out:
         yield (
-            f"The inertia of {_listed(spread_out)} is too large for the mass: such a body would "
+            f"The inertia of {listed(spread_out)} is too large for the mass: such a body would "
             "be larger than the whole arm."
         )
 
@@ -120,7 +120,7 @@ def _impossible_inertias(arm: Arm) -> Iterator[str]:
 def _gltf_shapes(arm: Arm) -> Iterator[str]:
     shapes = read_shapes(arm.description, "collision")[0]
     links = {s.link: None for s in shapes if s.mesh.lower().endswith((".glb", ".gltf"))}
-    if names := _listed(links):
+    if names := listed(links):
         yield (
             f"The glTF collision meshes of {names} are read with z up, as MoveIt reads them. "
             "A recent RViz draws them with y up, so a mesh that looks right there is turned here."
@@ -153,10 +153,4 @@ def _unknown_limits(arm: Arm, quantity: str, unknown: Flags) -> Iterator[str]:
 def _joints(arm: Arm, chosen: Flags) -> str:
     if chosen.all() and chosen.size > 2:
         return "all joints"
-    return _listed(name for name, flag in zip(arm.joint_names, chosen, strict=True) if flag)
-
-
-def _listed(names: Iterable[str]) -> str:
-    every = list(names)
-    more = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
-    return ", ".join(every[:_MOST_NAMES]) + more
+    return listed(name for name, flag in zip(arm.joint_names, chosen, strict=True) if flag)

@@ -1,4 +1,7 @@
-"""Which of the robot's own parts are checked against each other, and with what margin."""
+"""The allowed collision matrix: which pairs are checked, and with what margin.
+
+As in MoveIt's Setup Assistant, adjacent links and those that touch in random postures are left out.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.collision.checker import World
+from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.proximity import FREE
 from robokin_ros.core.model.description import Description
 
 Names = frozenset[str]
 
 TOUCHING = 1e-4  # m
+# Why a pair is ignored: the user has let it touch, or sampling has found that it always does.
+ALLOWED, ALWAYS_IN_CONTACT = "allowed", "always in contact"
 
-_SOMETIMES, _OFTEN, _ALWAYS = 0.25, 0.5, 0.95  # shares of random postures
+_SOMETIMES, _OFTEN, _ALWAYS = 0.25, 0.5, 0.95  # fractions of random postures
 _RUBBING = 0.005  # m: links that never part by more, and do touch, are drawn too coarsely
 _MEASURED = 40  # postures in which a pair that is often close is measured exactly
 
@@ -37,29 +42,31 @@ def adjacent_links(description: Description, shaped: Collection[str]) -> set[Nam
     return pairs
 
 
-def rules_by_sampling(world: World, postures: Array, margin: float) -> dict[Names, Rule]:
+def rules_by_sampling(
+    checker: CollisionChecker, postures: Array, margin: float
+) -> dict[Names, Rule]:
     """Parts that always touch are ignored. Those that are built close get half their usual gap."""
-    least = np.full(world.margins.size, max(margin, _RUBBING))
-    near = world.verdicts(postures, least)[0] != FREE
+    least = np.full(checker.margins.size, max(margin, _RUBBING))
+    near = checker.classify(postures, least)[0] != FREE
     by_names: dict[Names, list[int]] = {}
     for pair in range(least.size):
-        by_names.setdefault(frozenset(world.names(pair)), []).append(pair)
+        by_names.setdefault(frozenset(checker.names(pair)), []).append(pair)
     rules = dict.fromkeys(by_names, Rule(margin))
     for names, pairs in by_names.items():
         close = near[:, pairs].any(axis=1)
         if close.mean() >= _OFTEN:
             rows = np.flatnonzero(close)[:_MEASURED]
             gaps = np.array(
-                [_gap(world, postures[i], np.compress(near[i, pairs], pairs)) for i in rows]
+                [_gap(checker, postures[i], np.compress(near[i, pairs], pairs)) for i in rows]
             )
             rubbing = np.mean(gaps <= _RUBBING) * close.mean() >= _ALWAYS
             if rubbing and np.mean(gaps <= TOUCHING) >= _SOMETIMES:
-                rules[names] = Rule(ignored="always in contact")
+                rules[names] = Rule(ignored=ALWAYS_IN_CONTACT)
             elif np.mean(gaps > TOUCHING) >= _OFTEN:
                 rules[names] = Rule(min(margin, 0.5 * float(np.median(gaps[gaps > TOUCHING]))))
     return rules
 
 
-def _gap(world: World, q: Array, pairs: Iterable[int]) -> float:
-    placed = world.frames(q)
-    return min(world.exact(pair, placed) for pair in pairs)
+def _gap(checker: CollisionChecker, q: Array, pairs: Iterable[int]) -> float:
+    placed = checker.frames(q)
+    return min(checker.exact(pair, placed) for pair in pairs)

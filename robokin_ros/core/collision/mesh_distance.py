@@ -1,4 +1,4 @@
-"""Exact distances to a mesh of any size.
+"""Exact distances to a mesh of any size, by best-first branch and bound on a tree of boxes.
 
 coal's own tree takes 7 microseconds and 600 bytes a triangle to build. So a large mesh is a tree of
 boxes around patches, and coal gets a patch only when something comes near it.

@@ -1,6 +1,13 @@
-"""The first pass: bounds on the distance between two shapes, from their trees of spheres.
+"""Proximity queries on sphere trees: the quick first pass of collision checking.
 
-In a pair, the first shape is a tree. The second is a primitive, or else a tree too.
+Two spheres with centres a, b and radii r, s bound the distance d of the surfaces that they cover:
+
+    |a - b| - r - s  <=  d  <=  |a - b| + r + s
+
+A query descends both trees, the nearer spheres first, until the bounds decide whether d is above a
+threshold (Quinlan 1994, "Efficient distance computation between non-convex objects"). What the
+leaves cannot decide is left to coal. A pair's first shape is a tree. Its second is a primitive,
+which has an exact signed distance, or else a tree too.
 """
 
 from __future__ import annotations
@@ -38,14 +45,18 @@ SHAPE_WIDTH = 18
 KINDS = ("mesh", "box", "cylinder", "capsule", "sphere")
 _MESH, _BOX, _CYLINDER, _CAPSULE, _SPHERE = range(5)
 
-# Columns of the table of pairs. A lever is how fast (m) a joint can change the pair's distance.
-FIRST, SECOND, MARGIN, LEVERS = range(4)
+# Columns of the table of pairs. A motion bound is the most (m) that a unit of one joint's motion
+# can change the pair's distance.
+FIRST, SECOND, MARGIN, MOTION_BOUNDS = range(4)
 
-FREE, TOO_CLOSE, UNSURE = 1, 2, 3
+FREE, TOO_CLOSE, UNSURE = 1, 2, 3  # the results of a query
 
-_CENTRE = 12  # in a table of placed shapes, after the frame: the root sphere's centre
+# Columns of the table of placed shapes. The first twelve hold a shape's frame in the base.
+_CENTRE = 12  # 3 columns: the root sphere's centre
+PLACED_WIDTH = 15
+
 _DEEPEST = 256  # trees halve their extent every three levels, so two are never this deep
-_MOST_DOUBTS = 48
+_MOST_UNDECIDED = 48  # pairs of leaves: after these, the exact query is the quicker way to know
 
 
 class Tables(NamedTuple):
@@ -55,8 +66,8 @@ class Tables(NamedTuple):
     pairs: Array
 
 
-class Room(NamedTuple):
-    """Arrays that checks reuse: the bodies' frames and the shapes' in the base, and a stack.
+class Scratch(NamedTuple):
+    """Buffers that queries reuse: the bodies' frames and the shapes' in the base, and a stack.
 
     `tests` holds one number: how many sphere tests the work so far amounts to.
     """
@@ -68,9 +79,10 @@ class Room(NamedTuple):
 
 
 @kernel
-def new_room(tables: Tables) -> Room:
-    frames, placed = np.empty((len(tables.bodies), 12)), np.empty((len(tables.shapes), 15))
-    return Room(frames, placed, np.empty((_DEEPEST, 4)), np.zeros(1))
+def new_scratch(tables: Tables) -> Scratch:
+    frames = np.empty((len(tables.bodies), 12))
+    placed = np.empty((len(tables.shapes), PLACED_WIDTH))
+    return Scratch(frames, placed, np.empty((_DEEPEST, 4)), np.zeros(1))
 
 
 @kernel
@@ -83,20 +95,20 @@ def place_bodies(bodies: Array, q: Array, frames: Array) -> None:
 
 
 @kernel
-def place_shape(tables: Tables, shape: int, room: Room) -> None:
+def place_shape(tables: Tables, shape: int, scratch: Scratch) -> None:
     frame, body = load_frame(tables.shapes, shape), int(tables.shapes[shape, BODY])
     if body >= 0:
-        frame = compose(load_frame(room.frames, body), frame)
+        frame = compose(load_frame(scratch.frames, body), frame)
     centre = load_vector(tables.spheres, int(tables.shapes[shape, ROOT]), 0)
-    store_frame(room.placed, shape, frame)
-    store_vector(room.placed, shape, _CENTRE, add(frame.origin, rotate(frame, centre)))
+    store_frame(scratch.placed, shape, frame)
+    store_vector(scratch.placed, shape, _CENTRE, add(frame.origin, rotate(frame, centre)))
 
 
 @kernel
-def place_all(tables: Tables, q: Array, room: Room) -> None:
-    place_bodies(tables.bodies, q, room.frames)
+def place_all(tables: Tables, q: Array, scratch: Scratch) -> None:
+    place_bodies(tables.bodies, q, scratch.frames)
     for shape in range(len(tables.shapes)):
-        place_shape(tables, shape, room)
+        place_shape(tables, shape, scratch)
 
 
 @inlined
@@ -122,13 +134,13 @@ def _between(
     point = add(second_T_first.origin, rotate(second_T_first, load_vector(spheres, i, 0)))
     if k < 0:
         return _to_primitive(tables.shapes, second, point), spheres[i, RADIUS]
-    return norm(subtract(point, load_vector(spheres, k, 0))), spheres[i, RADIUS] + spheres[
-        k, RADIUS
-    ]
+    distance = norm(subtract(point, load_vector(spheres, k, 0)))
+    return distance, spheres[i, RADIUS] + spheres[k, RADIUS]
 
 
 @inlined
 def gap_of_roots(tables: Tables, pair: int, placed: Array) -> float:
+    """A lower bound (m) on a pair's distance, from the spheres around its whole shapes."""
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
     centre = load_vector(placed, first, _CENTRE)
     radius = tables.spheres[int(tables.shapes[first, ROOT]), RADIUS]
@@ -146,14 +158,16 @@ def _push(stack: Array, top: int, i: int, k: int, apart: tuple[float, float]) ->
 
 
 @kernel
-def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) -> tuple[int, float]:
-    """Whether a placed pair is further apart than `least`; if FREE, also a bound from below.
+def query_proximity(
+    tables: Tables, pair: int, scratch: Scratch, least: float, plenty: float
+) -> tuple[int, float]:
+    """Whether a placed pair is further apart than `least`; if FREE, also a lower bound (m).
 
     Up to `plenty`, the bound's excess over `least` is at least about a third of the true one.
     """
-    shapes, spheres, stack = tables.shapes, tables.spheres, room.stack
+    shapes, spheres, stack = tables.shapes, tables.spheres, scratch.stack
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
-    a, b = load_frame(room.placed, first), load_frame(room.placed, second)
+    a, b = load_frame(scratch.placed, first), load_frame(scratch.placed, second)
     # The tree covers only the surface, so it would miss a primitive that lies wholly inside.
     if shapes[first, KIND] != _MESH:
         to_centre = _to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
@@ -161,15 +175,13 @@ def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) ->
             return TOO_CLOSE, to_centre
     origin = unrotate(b, subtract(a.origin, b.origin))
     b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
-    i, k = (
-        int(shapes[first, ROOT]),
-        int(shapes[second, ROOT]) if shapes[second, KIND] == _MESH else -1,
-    )
+    i = int(shapes[first, ROOT])
+    k = int(shapes[second, ROOT]) if shapes[second, KIND] == _MESH else -1
     _push(stack, 0, i, k, _between(tables, second, b_T_a, i, k))
-    top, doubts, lowest = 1, 0, math.inf
-    while top and doubts < _MOST_DOUBTS:
+    top, undecided, lowest = 1, 0, math.inf
+    while top and undecided < _MOST_UNDECIDED:
         top -= 1
-        room.tests[0] += 1.0
+        scratch.tests[0] += 1.0
         i, k, distance, radii = int(stack[top, 0]), int(stack[top, 1]), stack[top, 2], stack[top, 3]
         gap, split_i, split_k = distance - radii, int(spheres[i, CHILD]), 0
         if gap > least and gap >= min(plenty, lowest, least + radii):
@@ -182,7 +194,7 @@ def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) ->
         if not (split_i or split_k):
             if distance <= least:
                 return TOO_CLOSE, gap
-            lowest, doubts = min(lowest, gap), doubts + (gap <= least)
+            lowest, undecided = min(lowest, gap), undecided + (gap <= least)
             continue
         i, k = (i, k + split_k) if split_k else (i + split_i, k)
         i2, k2 = (i, k + 1) if split_k else (i + 1, k)
@@ -191,58 +203,61 @@ def judge(tables: Tables, pair: int, room: Room, least: float, plenty: float) ->
         _push(stack, top + nearer, i, k, one)
         _push(stack, top + 1 - nearer, i2, k2, other)
         top += 2
-    return (UNSURE, 0.0) if doubts else (FREE, lowest)
+    return (UNSURE, 0.0) if undecided else (FREE, lowest)
 
 
 @inlined
-def verdict_on(tables: Tables, pair: int, room: Room, least: float) -> int:
-    if gap_of_roots(tables, pair, room.placed) > least:
+def classify_pair(tables: Tables, pair: int, scratch: Scratch, least: float) -> int:
+    if gap_of_roots(tables, pair, scratch.placed) > least:
         return FREE
-    return judge(tables, pair, room, least, least)[0]
+    return query_proximity(tables, pair, scratch, least, least)[0]
 
 
-@shortcut(2, 2, 2, 2, 1)
-def overall_verdict(
-    bodies: Array, shapes: Array, spheres: Array, pairs: Array, q: Array, count: int
+@shortcut(2, 2, 2, 2, 1, 1)
+def classify_configuration(
+    bodies: Array, shapes: Array, spheres: Array, pairs: Array, q: Array, results: Array
 ) -> int:
-    """On all pairs at their margins. It is 0 unless `q` is `count` finite numbers."""
-    if q.size != count or not all_finite(q):
+    """The result for all pairs at their margins; or 0, unless `q` is n finite numbers.
+
+    If it is UNSURE, `results` holds each pair's own.
+    """
+    if q.size != pairs.shape[1] - MOTION_BOUNDS or not all_finite(q):
         return 0
-    return _worst_verdict(Tables(bodies, shapes, spheres, pairs), q)
+    return _worst_result(Tables(bodies, shapes, spheres, pairs), q, results)
 
 
 @kernel
-def _worst_verdict(tables: Tables, q: Array) -> int:
-    room, worst = new_room(tables), FREE
-    place_all(tables, q, room)
+def _worst_result(tables: Tables, q: Array, results: Array) -> int:
+    scratch, worst = new_scratch(tables), FREE
+    place_all(tables, q, scratch)
     for pair in range(len(tables.pairs)):
-        verdict = verdict_on(tables, pair, room, tables.pairs[pair, MARGIN])
-        if verdict == TOO_CLOSE:
-            return verdict
-        worst = max(worst, verdict)
+        results[pair] = result = classify_pair(tables, pair, scratch, tables.pairs[pair, MARGIN])
+        if result == TOO_CLOSE:
+            return result
+        worst = max(worst, result)
     return worst
 
 
 @kernel
-def fill_verdicts(
+def classify_batch(
     bodies: Array,
     shapes: Array,
     spheres: Array,
     pairs: Array,
     least: Array,
     q: Array,
-    verdicts: Array,
+    results: Array,
     placed: Array,
 ) -> float:
-    """For N configurations, N x pairs verdicts. `placed` gets the shapes' frames in the last.
+    """For N configurations, N x pairs results. `placed` gets the shapes' frames in the last.
 
     Gives the number of sphere tests.
     """
     tables = Tables(bodies, shapes, spheres, pairs)
-    frames, _, stack, tests = new_room(tables)
-    room = Room(frames, placed, stack, tests)
+    frames, _, stack, tests = new_scratch(tables)
+    scratch = Scratch(frames, placed, stack, tests)
     for i in range(len(q)):
-        place_all(tables, q[i], room)
+        place_all(tables, q[i], scratch)
         for pair in range(len(pairs)):
-            verdicts[i, pair] = verdict_on(tables, pair, room, least[pair])
+            results[i, pair] = classify_pair(tables, pair, scratch, least[pair])
     return float(tests[0] + len(q) * (len(pairs) + len(shapes)))

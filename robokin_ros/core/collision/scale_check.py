@@ -7,16 +7,20 @@ from collections.abc import Iterable
 import numpy as np
 
 from robokin_ros.core.collision.checker import Part
+from robokin_ros.core.errors import listed
 from robokin_ros.core.model.description import Description, Joint
 
-# Bounds as a multiple of the robot's length, and the least that each can be (m). A mistaken unit
+# A shape is too large above both a multiple of the robot's length and a size (m). A mistaken unit
 # is a factor of 39 or more, and a tool may well be longer than its arm.
-_MOVING = 3.0, 2.0
-_FIXED = 10.0, 20.0  # such as a table, or the walls of a cell
+_MOVING_MULTIPLE, _MOVING_SIZE = 3.0, 2.0
+_FIXED_MULTIPLE, _FIXED_SIZE = 10.0, 20.0  # such as a table, or the walls of a cell
 _SPECK = 0.002  # m: a mesh of 2 m with one scale of 0.001 too many
 _SHORTEST_SPECKLESS = 0.1  # m: a robot below this length may have such parts
-_LONGEST_SLIDE = 100.0  # m, for one without limits
-_MOST_NAMES = 12
+_ENDLESS = 100.0  # m: a prismatic joint with more travel has no real limits
+
+
+class OutOfScaleWarning(RuntimeWarning):
+    """A shape's size suggests a mistaken unit."""
 
 
 def out_of_scale(description: Description, parts: Iterable[Part]) -> list[str]:
@@ -29,10 +33,11 @@ def out_of_scale(description: Description, parts: Iterable[Part]) -> list[str]:
         corners, is_mesh = part.solid.corners, part.solid.kind == "mesh"
         extent = np.ptp(corners, axis=0)
         if part.name in lengths:
-            (factor, least), size = _MOVING, float(extent.max())
+            too_large = extent.max() > max(_MOVING_MULTIPLE * length, _MOVING_SIZE)
         else:  # a floor or a wall is a long primitive, but a thin one
-            (factor, least), size = _FIXED, float(extent.max() if is_mesh else extent.min())
-        if size > max(factor * length, least):
+            size = extent.max() if is_mesh else extent.min()
+            too_large = size > max(_FIXED_MULTIPLE * length, _FIXED_SIZE)
+        if too_large:
             large.setdefault(part.name, float(extent.max()))
         elif is_mesh and extent.max() < _SPECK and length > _SHORTEST_SPECKLESS:
             small.setdefault(part.name, float(extent.max()))
@@ -44,17 +49,16 @@ def out_of_scale(description: Description, parts: Iterable[Part]) -> list[str]:
 
 
 def _sentence(sizes: dict[str, float], fault: str, length: float) -> str:
-    names, (first, size) = list(sizes), next(iter(sizes.items()))
-    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    first, size = next(iter(sizes.items()))
     return (
-        f"Shapes of {', '.join(names[:_MOST_NAMES])}{more} are out of scale, far too {fault}, so "
+        f"Shapes of {listed(sizes)} are out of scale, far too {fault}, so "
         f"collisions may be missed: that of {first} is {size:.3g} m across, and the robot's joints "
         f"span {length:.2g} m. "
     )
 
 
 def _lengths(description: Description) -> dict[str, float]:
-    """For each link that moves, the way (m) to it from the first joint that moves it."""
+    """For each moving link, the length (m) of the chain to it from the first joint that moves."""
     lengths: dict[str, float] = {}
     for joint in description.joints.values():
         if joint.parent in lengths:
@@ -67,4 +71,4 @@ def _lengths(description: Description) -> dict[str, float]:
 
 def _travel(joint: Joint) -> float:
     travel = joint.upper - joint.lower
-    return travel if joint.kind == "prismatic" and travel < _LONGEST_SLIDE else 0.0
+    return travel if joint.kind == "prismatic" and travel < _ENDLESS else 0.0

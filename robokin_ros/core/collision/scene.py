@@ -19,17 +19,18 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, floats, frozen, joint_values, number, positive, shaped
 from robokin_ros.core.collision.allowed_collisions import (
+    ALLOWED,
     Rule,
     adjacent_links,
     rules_by_sampling,
 )
-from robokin_ros.core.collision.checker import Part, World
+from robokin_ros.core.collision.checker import CollisionChecker, Part
 from robokin_ros.core.collision.link_shapes import link_parts
-from robokin_ros.core.collision.proximity import FREE, TOO_CLOSE, overall_verdict
-from robokin_ros.core.collision.scale_check import out_of_scale
+from robokin_ros.core.collision.proximity import FREE
+from robokin_ros.core.collision.scale_check import OutOfScaleWarning, out_of_scale
 from robokin_ros.core.collision.shapes import LARGEST, Solid, require_coal
 from robokin_ros.core.collision.shared_shapes import shared_solid
-from robokin_ros.core.errors import InputError, ModelError, valid_names
+from robokin_ros.core.errors import InputError, ModelError, require_choice, valid_names
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.model.limits import finite_ranges
 from robokin_ros.core.model.urdf.geometry import find_mesh
@@ -41,9 +42,9 @@ DEFAULT_MARGIN = 0.005  # m
 MOST_OBSTACLES = 5000
 TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST_OBSTACLES:,}."
 
-_FLOOR = np.array([200.0, 200.0, 50.0])  # m: a floor is a box that no arm gets round
+_FLOOR_WIDTH, _FLOOR_DEPTH = 200.0, 50.0  # m: a floor is a box that no arm gets round
 LARGEST_MARGIN = 0.5  # m
-_POSTURES = 200
+_POSTURES = 200  # random ones, which show the pairs that are always or often close
 _LONGEST_NAME = 100
 
 
@@ -100,7 +101,7 @@ class Scene:
         ignored |= dict.fromkeys(adjacent_links(arm.description, shaped_links), "adjacent")
         self._rules = {names: Rule(ignored=reason) for names, reason in ignored.items()}
         self._obstacles: dict[str, tuple[Obstacle, Solid]] = {}
-        self._built: World | None = None
+        self._built: CollisionChecker | None = None
 
     def __repr__(self) -> str:
         return f"<Scene of '{self._arm.name}': {len(self._obstacles)} obstacles>"
@@ -120,7 +121,7 @@ class Scene:
     @property
     def ignored(self) -> dict[tuple[str, ...], str]:
         """The pairs that are not checked, with the reason. Nor are parts that move as one."""
-        _ = self._world
+        _ = self._checker
         return {tuple(sorted(names)): r.ignored for names, r in self._rules.items() if r.ignored}
 
     @property
@@ -149,11 +150,11 @@ class Scene:
         """Raises a `ModelError` if a shape could not be read, or the arm has none."""
         missing = self._links.missing
         if missing:
-            why = next(iter(missing.values()))
+            link, why = next(iter(missing.items()))
             hint = " Give its package's folder in package_dirs, or with --package-dir."
             raise ModelError(
                 f"Collisions cannot be checked for {', '.join(missing)}. {why}"
-                + hint * why.startswith("Cannot find")
+                + hint * (link in self._links.not_found)
             )
         if not any(self._arm.moves_link(part.link) for part in self._links.parts):
             raise ModelError(
@@ -194,7 +195,8 @@ class Scene:
         """Everything below a level plane, which is `height` (m) above the base's origin."""
         gravity = internals_of(self._arm).chain.gravity
         level = frame_with_z(-gravity / np.linalg.norm(gravity))
-        self._add(name, "floor", _FLOOR, level @ pose((0.0, 0.0, number(height, "The height"))))
+        size = _FLOOR_WIDTH, _FLOOR_WIDTH, _FLOOR_DEPTH
+        self._add(name, "floor", size, level @ pose((0.0, 0.0, number(height, "The height"))))
 
     def remove(self, name: str) -> None:
         name = obstacle_named(name, self._obstacles)
@@ -217,12 +219,9 @@ class Scene:
         """Let two links or obstacles touch, such as a part and the table that it is put on."""
         names = [normal_name(first), normal_name(second)]
         for name in names:
-            if name not in self._obstacles and name not in self._arm.link_names:
-                known = [*self._obstacles, *self._arm.link_names]
-                raise InputError(
-                    f"There is no link or obstacle {name!r:.60}: {valid_names(name, known)}."
-                )
-        self._rules[frozenset(names)], self._built = Rule(ignored="allowed"), None
+            if name not in self._obstacles:
+                require_choice("link or obstacle", name, [*self._obstacles, *self._arm.link_names])
+        self._rules[frozenset(names)], self._built = Rule(ignored=ALLOWED), None
 
     def copy(self) -> Scene:
         """One that later changes of this one do not touch. It shares the shapes, so it is quick."""
@@ -238,39 +237,38 @@ class Scene:
 
     def collides(self, q: ArrayLike) -> Any:
         """Whether any two bodies are within the margin. N x n joint values give N flags."""
-        if type(q) is np.ndarray and q.ndim == 1:
-            verdict = overall_verdict(
-                *(self._built or self._world).tables, q, len(self._joint_names)
-            )
-            if verdict in (FREE, TOO_CLOSE):
-                return verdict == TOO_CLOSE
+        checker = self._built or self._checker
+        if type(q) is np.ndarray and q.ndim == 1 and (answer := checker.collides(q)) is not None:
+            return answer
         rows = joint_values(q, self._joint_names, "q")
         if rows.ndim == 2:
-            return np.array([self.collides(row) for row in rows], bool)
-        return self._world.too_close(rows, self._world.margins) is not None
+            return np.array([checker.collides(row) for row in rows], bool)
+        return checker.collides(rows)
 
     def contacts(self, q: ArrayLike) -> dict[tuple[str, str], float]:
         """The pairs that are within the margin, with their distances (m), the closest first."""
-        world = self._world
-        distances = world.distances(joint_values(q, self._joint_names, "q", False), world.margins)
+        checker = self._checker
+        distances = checker.distances(
+            joint_values(q, self._joint_names, "q", False), checker.margins
+        )
         found: dict[tuple[str, str], float] = {}
         for pair in np.argsort(distances).tolist():
-            if distances[pair] <= world.margins[pair]:
-                found.setdefault(world.names(pair), max(float(distances[pair]), 0.0))
+            if distances[pair] <= checker.margins[pair]:
+                found.setdefault(checker.names(pair), max(float(distances[pair]), 0.0))
         return found
 
     def _inherit(self, other: Scene) -> None:
         self.require_complete()
         self._obstacles, self._built = dict(other._obstacles), None
-        self._rules |= {n: rule for n, rule in other._rules.items() if rule.ignored == "allowed"}
+        self._rules |= {n: rule for n, rule in other._rules.items() if rule.ignored == ALLOWED}
 
     @property
-    def _world(self) -> World:
+    def _checker(self) -> CollisionChecker:
         if self._built is None:
             self._built = self._build()
         return self._built
 
-    def _build(self) -> World:
+    def _build(self) -> CollisionChecker:
         arm, parts = self._arm, list(self._links.parts)
         on_robot = [True] * len(parts)
         for name, (obstacle, _) in self._obstacles.items():
@@ -286,23 +284,23 @@ class Scene:
         travel = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper))
         new = [(a, b, 0.0) for (a, b), n in pairs.items() if on_robot[b] and n not in self._rules]
         if new:
-            trial = World(internals_of(arm).chain, travel, parts, new)
+            trial = CollisionChecker(internals_of(arm).chain, travel, parts, new)
             self._rules |= rules_by_sampling(trial, _postures(arm), self._margin)
         rules = {pair: self._rules.get(names, Rule(self._margin)) for pair, names in pairs.items()}
         checked = [(*pair, rule.margin) for pair, rule in rules.items() if not rule.ignored]
-        return World(internals_of(arm).chain, travel, parts, checked).put_likely_hits_first(
-            _postures(arm)
-        )
+        return CollisionChecker(
+            internals_of(arm).chain, travel, parts, checked
+        ).put_likely_hits_first(_postures(arm))
 
     def _part(self, name: str) -> Part:
         obstacle, solid = self._obstacles[name]
         link = self._arm.tip if obstacle.attached else self._arm.base
-        sunk = pose((0.0, 0.0, -_FLOOR[2] / 2.0 * (obstacle.kind == "floor")))
+        sunk = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0 * (obstacle.kind == "floor")))
         return Part(name, link, obstacle.pose @ sunk, solid)
 
     def _warn_of_scale(self, parts: list[Part]) -> None:
         for sentence in out_of_scale(self._arm.description, parts):
-            warnings.warn(sentence, RuntimeWarning, stacklevel=3)
+            warnings.warn(sentence, OutOfScaleWarning, stacklevel=3)
 
     def _add(
         self, name: str, kind: str, size: ArrayLike, where: ArrayLike, mesh: Path | None = None
@@ -336,16 +334,16 @@ class Scene:
         """What sampling found of the obstacle no longer holds. What the user allowed does."""
         if name in self._obstacles:
             rules = self._rules.items()
-            self._rules = {n: r for n, r in rules if name not in n or r.ignored == "allowed"}
+            self._rules = {n: r for n, r in rules if name not in n or r.ignored == ALLOWED}
         self._obstacles[name], self._built = (obstacle, solid), None
 
     def _tip_pose(self, q: ArrayLike) -> Array:
         return self._arm.fk(joint_values(q, self._joint_names, "q", batch=False))
 
 
-def checker_of(scene: Scene) -> World:
+def checker_of(scene: Scene) -> CollisionChecker:
     """The scene's collision checker, built now if need be. For robokin's own layers."""
-    return scene._world  # noqa: SLF001 (this module's own)
+    return scene._checker  # noqa: SLF001 (this module's own)
 
 
 def inherit_obstacles(scene: Scene, old: Scene) -> None:
@@ -355,16 +353,16 @@ def inherit_obstacles(scene: Scene, old: Scene) -> None:
 
 def links_often_close(scene: Scene) -> list[tuple[str, str]]:
     """Those that a third of the postures fail, which suggests coarse shapes."""
-    world = checker_of(scene)
-    shares = (world.verdicts(_postures(scene.arm), world.margins)[0] != FREE).mean(axis=0)
-    often = filter(world.is_of_links, np.flatnonzero(shares > 1 / 3).tolist())
-    return list(dict.fromkeys(map(world.names, often)))
+    checker = checker_of(scene)
+    fractions = (checker.classify(_postures(scene.arm), checker.margins)[0] != FREE).mean(axis=0)
+    often = filter(checker.is_of_links, np.flatnonzero(fractions > 1 / 3).tolist())
+    return list(dict.fromkeys(map(checker.names, often)))
 
 
 def obstacle_named(name: str, obstacles: Collection[str]) -> str:
     """The name as the scene spells it. Raises if it is not among `obstacles`."""
     if (name := normal_name(name)) not in obstacles:
-        choices = valid_names(name, obstacles) if obstacles else "the scene has none"
+        choices = valid_names(name, obstacles, if_none="the scene has none")
         raise InputError(f"There is no obstacle {name!r:.60}: {choices}.")
     return name
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from robokin_ros.core.arm import Arm
 from robokin_ros.core.collision.moveit_scene import Shape, is_moveit_scene, read_shapes
 from robokin_ros.core.collision.scene import (
     DEFAULT_MARGIN,
@@ -18,12 +19,9 @@ from robokin_ros.core.collision.scene import (
     normal_name,
 )
 from robokin_ros.core.entries import Entry, Place, check_version, read_entries
-from robokin_ros.core.errors import InputError, ModelError
+from robokin_ros.core.errors import ModelError
 from robokin_ros.core.files import PathLike, read_yaml_text
 from robokin_ros.core.pose_entries import POSE_KEYS, read_pose
-
-if TYPE_CHECKING:
-    from robokin_ros.core.arm import Arm
 
 VERSION = 1
 
@@ -57,11 +55,9 @@ def load_scene(
         ModelError: the arm's own shapes cannot all be checked.
     """
     file, text = os.fspath(path), read_yaml_text(path)
+    new_scene = partial(Scene, arm, package_dirs, srdf, urdf_path=urdf_path, xacro_args=xacro_args)
     if is_moveit_scene(file, text):
-        shapes = read_shapes(file, text)
-        scene = Scene(
-            arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path, xacro_args=xacro_args
-        )
+        shapes, scene = read_shapes(file, text), new_scene(margin=margin)
         _add_moveit_shapes(scene, shapes)
         return scene
     most_keys = MOST_OBSTACLES, TOO_MANY_OBSTACLES
@@ -76,9 +72,7 @@ def load_scene(
         margin = fields["margin"].number()
         with fields["margin"].place.blamed():
             checked_margin(margin)
-    scene = Scene(
-        arm, package_dirs, srdf, margin=margin, urdf_path=urdf_path, xacro_args=xacro_args
-    )
+    scene = new_scene(margin=margin)
     obstacles = fields["obstacles"].fields() if "obstacles" in fields else {}
     added: set[str] = set()
     for name, entry in obstacles.items():
@@ -88,7 +82,7 @@ def load_scene(
         if not isinstance(pair.value, list) or len(pair.value) != 2:
             raise pair.wrong("two names, as in [part, table]")
         names = [item.text() for item in pair.items()]
-        with _at(pair.place):
+        with pair.place.blamed(ModelError):
             scene.allow(*names)
     return scene
 
@@ -98,7 +92,7 @@ def _add_moveit_shapes(scene: Scene, shapes: list[Shape]) -> None:
     base_T_root = arm.fk(arm.limits.home, arm.description.root)
     added: set[str] = set()
     for name, kind, size, root_T_shape, place in shapes:
-        with _at(place):
+        with place.blamed(ModelError):
             getattr(scene, f"add_{kind}")(name, *size, base_T_root @ root_T_shape)
         _note_once(name, added, place)
 
@@ -127,7 +121,7 @@ def _add(scene: Scene, name: str, entry: Entry, file: Path) -> None:
     else:
         arguments = _mesh_name(shape.text(), file), where, _scale(fields.get("scale"))
     attached = "attached" in fields and _flag(fields["attached"])
-    with _at(entry.place):
+    with entry.place.blamed(ModelError):
         getattr(scene, f"add_{kind}")(name, *arguments)
         if attached:
             scene.attach(name)
@@ -158,11 +152,3 @@ def _flag(entry: Entry) -> bool:
     if word not in ("true", "false", "yes", "no"):
         raise entry.wrong("true or false")
     return word in ("true", "yes")
-
-
-@contextmanager
-def _at(place: Place) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, ModelError) as error:
-        raise place.error(str(error)) from None

@@ -27,7 +27,7 @@ LARGEST = 1000.0  # m
 
 # coal can fail on faces that just touch, and then gives the lowest number. Micrometres mend that.
 _NUDGES = (0.0, 2e-6, -2e-6, 4e-6, -4e-6)
-_SMALL = 0.01  # m
+_SMALL = 0.01  # m: up to this margin, coal's collision test is quicker than its distance
 
 
 def require_coal() -> Any:
@@ -90,7 +90,7 @@ class Solid:
         if self.kind != "mesh":
             return self
         points = self.corners
-        if isinstance(self.exact, Patch):  # nearly the same hull, in a fraction of the time
+        if isinstance(self.exact, Patch):  # almost the same hull, in a fraction of the time
             points = np.concatenate([patch.extremes for patch in self.exact.leaves()])
         if np.linalg.matrix_rank(points - points[0], 1e-6) < 3:
             return None
@@ -105,7 +105,7 @@ class Solid:
 
     @cached_property
     def tree(self) -> Array:
-        """Spheres that cover the surface: see `spheres`."""
+        """Spheres that cover the surface: see `sphere_tree`."""
         if self.kind in ("mesh", "box"):
             return sphere_tree(*on_triangles(self.triangles))
         length = 0.0 if self.kind == "sphere" else self.size[2]
@@ -135,11 +135,9 @@ def _distance(first: Placed, second: Placed, within: float | None = None) -> flo
         return least_distance(first, second, _distance, within)
     coal, (shape, frame) = require_coal(), first
     for nudge in _NUDGES:
-        nudged = (
-            coal.Transform3s(frame.getRotation(), frame.getTranslation() + nudge)
-            if nudge
-            else frame
-        )
+        nudged = frame
+        if nudge:
+            nudged = coal.Transform3s(frame.getRotation(), frame.getTranslation() + nudge)
         request, result = coal.DistanceRequest(), coal.DistanceResult()
         distance = coal.distance(shape, nudged, *second, request, result)
         if distance > -LARGEST:

@@ -1,7 +1,8 @@
-"""A tree of spheres around a surface, as a table whose first row is the root.
+"""A sphere tree around a surface (Quinlan 1994), built top down by halving along the longest side.
 
-Columns 0 to 2 hold a sphere's centre. Each covers its part of the surface, which bounds distances
-from below. A leaf's centre lies on the surface, which bounds them from above.
+It is a table whose first row is the root, and whose columns 0 to 2 hold a sphere's centre. Each
+sphere covers its part of the surface, which bounds distances from below. A leaf's centre lies on
+the surface, which bounds them from above.
 """
 
 from __future__ import annotations
@@ -34,9 +35,8 @@ def sphere_tree(points: Array, spacing: float) -> Array:
     """Around a surface that is nowhere further than `spacing` from one of the points."""
     tree, waiting = np.empty((2 * len(points), WIDTH)), np.empty((len(points), 3), np.int64)
     leaf_size = float(spacing) * (_LEAF_SIZE if len(points) <= _MOST_POINTS else 1.0)
-    return tree[
-        : _fill(np.array(points, order="C"), float(spacing), leaf_size, tree, waiting)
-    ].copy()
+    rows = _fill(np.array(points, order="C"), float(spacing), leaf_size, tree, waiting)
+    return tree[:rows].copy()
 
 
 @kernel

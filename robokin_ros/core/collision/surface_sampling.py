@@ -11,6 +11,7 @@ from robokin_ros.core.arrays import Array
 
 _FINEST = 0.003  # m
 _MOST_POINTS = 100_000  # beyond one for each triangle; a larger surface is sampled more coarsely
+_COARSENING = 1.25  # so the spacing ends at most a quarter above the finest that fits
 _BATCH = 100_000  # triangles, so that temporary arrays stay small
 
 
@@ -22,7 +23,7 @@ def on_triangles(triangles: Array) -> tuple[Array, float]:
     longest = np.concatenate([lengths.max(axis=1) for lengths in sides])
     spacing = _FINEST
     while _cells(shortest, spacing) @ _cells(longest, spacing) > _MOST_POINTS + len(triangles):
-        spacing *= 1.25
+        spacing *= _COARSENING
     points = [_on_grids(*pair, spacing) for pair in zip(batches, sides, strict=True)]
     return np.concatenate(points), spacing
 

@@ -12,7 +12,7 @@ from robokin_ros.core.model.body_table import DAMPING, FRICTION, GAIN, SOURCE
 from robokin_ros.core.model.chain import Chain
 from robokin_ros.core.model.limits import Limits
 
-_POSTURES = 2000
+_POSTURES = 2000  # random ones, enough to come near each joint's worst
 
 
 class Efforts(NamedTuple):

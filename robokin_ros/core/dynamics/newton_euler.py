@@ -1,4 +1,12 @@
-"""Recursive Newton-Euler over the body table: motion outward, then forces inward.
+"""The recursive Newton-Euler algorithm, RNEA (Luh, Walker and Paul 1980), over the body table.
+
+    tau = M(q) qdd + C(q, qd) qd + g(q)
+
+Velocities and accelerations go outward from the base, and then wrenches go inward. A body with mass
+m, first moment h = m c and inertia I about its origin needs
+
+    force  = m a + alpha x h + omega x (omega x h)
+    moment = I alpha + omega x (I omega) + h x a
 
 Each body's vectors are in its own axes, and refer to its own origin.
 """
@@ -25,10 +33,10 @@ from robokin_ros.core.model.body_table import (
     INERTIA,
     MASS,
     MASS_MOMENT,
+    is_prismatic,
     joint_value,
     move_joint,
     parent_of,
-    slides,
     source_of,
 )
 from robokin_ros.core.spatial.vectors import (
@@ -47,8 +55,8 @@ from robokin_ros.core.spatial.vectors import (
 )
 
 # Columns of the state table. The first twelve hold the body's frame in its parent's.
-SPIN = 12  # angular velocity
-SPIN_RATE = 15  # angular acceleration
+OMEGA = 12  # angular velocity
+ALPHA = 15  # angular acceleration
 ACCELERATION = 18  # of the origin, with gravity as an upward acceleration of the base
 FORCE = 21  # from the parent body, through the joint
 MOMENT = 24
@@ -64,22 +72,22 @@ def _move_body(
     """A body's motion, from its parent's and its joint's."""
     frame = move_joint(bodies, row, load_frame(bodies, row), q)
     parent = parent_of(bodies, row)
-    spin, spin_rate, acceleration = ZERO, ZERO, times(-1.0, gravity)
+    omega, alpha, acceleration = ZERO, ZERO, times(-1.0, gravity)
     if parent >= 0:
-        spin, spin_rate = load_vector(state, parent, SPIN), load_vector(state, parent, SPIN_RATE)
-        swing = add(cross(spin_rate, frame.origin), cross(spin, cross(spin, frame.origin)))
-        acceleration = add(load_vector(state, parent, ACCELERATION), swing)
-    spin, spin_rate = unrotate(frame, spin), unrotate(frame, spin_rate)
+        omega, alpha = load_vector(state, parent, OMEGA), load_vector(state, parent, ALPHA)
+        rotational = add(cross(alpha, frame.origin), cross(omega, cross(omega, frame.origin)))
+        acceleration = add(load_vector(state, parent, ACCELERATION), rotational)
+    omega, alpha = unrotate(frame, omega), unrotate(frame, alpha)
     acceleration = unrotate(frame, acceleration)
-    carried = spin[1] * qd, -1.0 * spin[0] * qd  # spin x (0, 0, qd), whose z is zero
-    if slides(bodies, row):
-        acceleration = add(acceleration, (2.0 * carried[0], 2.0 * carried[1], qdd))
+    coriolis = omega[1] * qd, -1.0 * omega[0] * qd  # omega x (0, 0, qd), whose z is zero
+    if is_prismatic(bodies, row):
+        acceleration = add(acceleration, (2.0 * coriolis[0], 2.0 * coriolis[1], qdd))
     else:
-        spin = spin[0], spin[1], spin[2] + qd
-        spin_rate = add(spin_rate, (carried[0], carried[1], qdd))
+        omega = omega[0], omega[1], omega[2] + qd
+        alpha = add(alpha, (coriolis[0], coriolis[1], qdd))
     store_frame(state, row, frame)
-    store_vector(state, row, SPIN, spin)
-    store_vector(state, row, SPIN_RATE, spin_rate)
+    store_vector(state, row, OMEGA, omega)
+    store_vector(state, row, ALPHA, alpha)
     store_vector(state, row, ACCELERATION, acceleration)
 
 
@@ -95,18 +103,18 @@ def _inertia_times(bodies: Array, row: int, a: Vector) -> Vector:
 @inlined
 def _own_wrench(bodies: Array, row: int, state: Array) -> None:
     """Newton's and Euler's equations: what the body's own motion needs."""
-    spin, spin_rate = load_vector(state, row, SPIN), load_vector(state, row, SPIN_RATE)
+    omega, alpha = load_vector(state, row, OMEGA), load_vector(state, row, ALPHA)
     acceleration = load_vector(state, row, ACCELERATION)
     mass_moment = load_vector(bodies, row, MASS_MOMENT)
-    swing = add(cross(spin_rate, mass_moment), cross(spin, cross(spin, mass_moment)))
-    gyroscopic = cross(spin, _inertia_times(bodies, row, spin))
-    euler = add(_inertia_times(bodies, row, spin_rate), gyroscopic)
-    store_vector(state, row, FORCE, add(times(bodies[row, MASS], acceleration), swing))
+    rotational = add(cross(alpha, mass_moment), cross(omega, cross(omega, mass_moment)))
+    gyroscopic = cross(omega, _inertia_times(bodies, row, omega))
+    euler = add(_inertia_times(bodies, row, alpha), gyroscopic)
+    store_vector(state, row, FORCE, add(times(bodies[row, MASS], acceleration), rotational))
     store_vector(state, row, MOMENT, add(euler, cross(mass_moment, acceleration)))
 
 
 @inlined
-def _load_parent(row: int, parent: int, state: Array) -> None:
+def _add_to_parent(row: int, parent: int, state: Array) -> None:
     """Add a body's wrench to its parent's."""
     frame = load_frame(state, row)
     force = rotate(frame, load_vector(state, row, FORCE))
@@ -127,10 +135,10 @@ def rigid_torques(
     for j in range(tau.size):
         tau[j] = 0.0
     for row in range(bodies.shape[0] - 1, -1, -1):
-        along_axis = state[row, (FORCE if slides(bodies, row) else MOMENT) + 2]
+        along_axis = state[row, (FORCE if is_prismatic(bodies, row) else MOMENT) + 2]
         tau[source_of(bodies, row)] += bodies[row, GAIN] * along_axis
         if parent_of(bodies, row) >= 0:
-            _load_parent(row, parent_of(bodies, row), state)
+            _add_to_parent(row, parent_of(bodies, row), state)
 
 
 @kernel
@@ -191,7 +199,7 @@ def fill_torques(
 
 @kernel
 def mass_matrices(bodies: Array, q: Array) -> Array:
-    """N x n x n. Row j is the torques for a unit acceleration of joint j, without gravity."""
+    """N x n x n. Row j is RNEA for a unit acceleration of joint j (Walker and Orin 1982)."""
     count = q.shape[1]
     result, state = np.empty((q.shape[0], count, count)), np.empty((bodies.shape[0], STATE_WIDTH))
     rest, unit = np.zeros(count), np.zeros(count)

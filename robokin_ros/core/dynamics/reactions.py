@@ -9,13 +9,14 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.dynamics.newton_euler import (
     ACCELERATION,
+    ALPHA,
     FORCE,
     MOMENT,
-    SPIN,
-    SPIN_RATE,
+    OMEGA,
     STATE_WIDTH,
     rigid_torques,
 )
+from robokin_ros.core.kinematics.differential import rotated_twists
 from robokin_ros.core.kinematics.forward import poses
 from robokin_ros.core.model.body_table import PARENT
 from robokin_ros.core.model.chain import Chain
@@ -37,11 +38,11 @@ def link_accelerations(chain: Chain, link: str, q: Array, qd: Array, qdd: Array)
     if row < 0:
         return np.zeros((len(q), 6))
     state = _states(chain, np.zeros(3), q, qd, qdd)[:, row]
-    spin, spin_rate, linear = (state[:, i : i + 3] for i in (SPIN, SPIN_RATE, ACCELERATION))
-    lever = body_T_link[:3, 3]
-    linear = linear + np.cross(spin_rate, lever) + np.cross(spin, np.cross(spin, lever))
+    omega, alpha, linear = (state[:, i : i + 3] for i in (OMEGA, ALPHA, ACCELERATION))
+    offset = body_T_link[:3, 3]
+    linear = linear + np.cross(alpha, offset) + np.cross(omega, np.cross(omega, offset))
     base_R_body = poses(chain.path_to(link), q)[:, :3, :3] @ body_T_link[:3, :3].T
-    return _turned(base_R_body, linear, spin_rate)
+    return _rotated(base_R_body, linear, alpha)
 
 
 def joint_reactions(
@@ -53,7 +54,7 @@ def joint_reactions(
     for row, joint in enumerate(chain.driven):
         link_R_body = chain.mounts[joint.child][1][:3, :3].T
         force, moment = state[:, row, FORCE : FORCE + 3], state[:, row, MOMENT : MOMENT + 3]
-        reactions[joint.name] = _turned(link_R_body, force, moment)
+        reactions[joint.name] = _rotated(link_R_body, force, moment)
     if wrench is None:
         return reactions
     tip, row = poses(chain.tip_path, q)[:, :3, 3], chain.mounts[chain.tip][0]
@@ -62,7 +63,7 @@ def joint_reactions(
         joint = chain.driven[row]
         base_T_link = poses(chain.path_to(joint.child), q)
         moment = wrench[..., 3:] + np.cross(tip - base_T_link[:, :3, 3], force)
-        reactions[joint.name] -= _turned(np.swapaxes(base_T_link[:, :3, :3], 1, 2), force, moment)
+        reactions[joint.name] -= _rotated(np.swapaxes(base_T_link[:, :3, :3], 1, 2), force, moment)
         row = int(chain.bodies[row, PARENT])
     return reactions
 
@@ -76,5 +77,5 @@ def _states(chain: Chain, gravity: Array, q: Array, qd: Array, qdd: Array) -> Ar
     return states
 
 
-def _turned(rotation: Array, linear: Array, angular: Array) -> Array:
-    return np.concatenate([rotation @ linear[..., None], rotation @ angular[..., None]], 1)[..., 0]
+def _rotated(rotation: Array, linear: Array, angular: Array) -> Array:
+    return rotated_twists(rotation, np.hstack([linear, angular])[..., None])[..., 0]

@@ -1,6 +1,7 @@
-"""Goals that an arm misses by a rounding error, because it has too few joints to hit them.
+"""Approximate IK, for goals that an arm with too few joints misses by a rounding error.
 
-Such an arm's poses form a thin surface among all poses, and no typed pose lies exactly on it.
+Such an arm's poses form a thin surface among all poses, and no typed pose lies exactly on it. So
+IK minimises (distance / length)^2 + angle^2, and `length` is bisected until both are small enough.
 """
 
 from __future__ import annotations
@@ -27,20 +28,21 @@ MOST_DISTANCE, MOST_ANGLE = 9e-5, 9e-4
 
 _FREEDOMS = {"pose": 6, "axis": 5, "position": 3}
 _HOPELESS = 30.0  # times the allowed miss: no other balance of distance and angle mends that
-_STARTS = 64
-_BALANCINGS = 8
+_STARTS = 64  # restarts, to find each branch
+_BALANCINGS, _FIRST_FACTOR = 8, 4.0  # bisections of `length`, and the factor of the first
+_SAME_END = 1e-3  # rad: descents that end this close are balanced once
 _SAME = 0.05  # rad: where two branches merge, a rounding error moves the joints this much
 
 
-def near_solutions(
+def approximate_solutions(
     solver: Solver, goal: Array, seed: Array | None, task: str, closest: Array
 ) -> Array:
-    """k x n: the branches that nearly meet an unsolved goal, the nearest to the seed first.
+    """k x n: the branches that almost meet an unsolved goal, the nearest to the seed first.
 
     `closest` is the search's closest miss. An arm that has the task's freedoms gets no rows.
     """
     none = np.empty((0, closest.size))
-    if max(_shares(solver, closest, goal, task)) > _HOPELESS:
+    if max(_miss_fractions(solver, closest, goal, task)) > _HOPELESS:
         return none
     if solver.generic_rank(task_number(task)) >= _FREEDOMS[task]:
         return none
@@ -51,15 +53,15 @@ def near_solutions(
     ends, _ = solver.solve(np.tile(goal, (len(starts), 1, 1)), starts, task, attempts=1)
 
     found: list[Array] = []
-    for end in _distinct(solver, list(ends), near, 1e-3):
+    for end in _distinct(solver, list(ends), near, _SAME_END):
         q = _balanced(solver, end, goal, task)
         if q is not None:
             found.append(q)
     return np.array(_distinct(solver, found, near, _SAME)[:MOST_BRANCHES]) if found else none
 
 
-def _shares(solver: Solver, q: Array, goal: Array, task: str) -> tuple[float, float]:
-    """The distance and the angle by which `q` misses, as shares of what is allowed."""
+def _miss_fractions(solver: Solver, q: Array, goal: Array, task: str) -> tuple[float, float]:
+    """The distance and the angle by which `q` misses, as fractions of what is allowed."""
     distance, angle = miss_of(solver, q, goal, task)
     return distance / MOST_DISTANCE, angle / MOST_ANGLE
 
@@ -67,14 +69,14 @@ def _shares(solver: Solver, q: Array, goal: Array, task: str) -> tuple[float, fl
 def _balanced(solver: Solver, q: Array, goal: Array, task: str) -> Array | None:
     """Joint values near `q` that keep to both allowances, trading one miss for the other."""
     weighted = copy.copy(solver)
-    weighted.length, factor = MOST_DISTANCE / MOST_ANGLE, 4.0
+    weighted.length, factor = MOST_DISTANCE / MOST_ANGLE, _FIRST_FACTOR
     for _ in range(_BALANCINGS):
-        distance, angle = _shares(solver, q, goal, task)
+        distance, angle = _miss_fractions(solver, q, goal, task)
         if max(distance, angle) > _HOPELESS:
             return None
         trial = weighted.solve(goal[None], q, task, attempts=1)[0][0]
         for candidate in (q, trial):
-            distance, angle = _shares(solver, candidate, goal, task)
+            distance, angle = _miss_fractions(solver, candidate, goal, task)
             if max(distance, angle) <= 1.0:
                 return candidate
         weighted.length *= factor if angle > distance else 1.0 / factor

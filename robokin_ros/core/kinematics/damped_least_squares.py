@@ -1,4 +1,9 @@
-"""The damped least-squares step that differential IK is made of."""
+"""The damped least-squares step (Wampler 1986; Nakamura and Hanafusa 1986), and a task's error.
+
+    step = W J^T (J W J^T + damping I)^-1 error
+
+minimises |J step - error|^2 + damping step^T W^-1 step, where W is a diagonal of joint weights.
+"""
 
 from __future__ import annotations
 
@@ -26,17 +31,17 @@ TASKS = {"pose": POSE, "position": POSITION, "axis": AXIS}
 
 @kernel
 def task_error(tip: Frame, goal: Frame, task: int) -> tuple[Vector, Vector]:
-    """The shift (m) and the turn (rad) that take the tip to the goal, in the base's axes."""
-    shift = subtract(goal.origin, tip.origin)
+    """The translation (m) and rotation (rad) from the tip to the goal, in the base's axes."""
+    translation = subtract(goal.origin, tip.origin)
     if task == POSE:
-        return shift, rotation_between(tip, goal)
+        return translation, rotation_between(tip, goal)
     if task == POSITION:
-        return shift, ZERO
+        return translation, ZERO
     normal = cross(tip.z, goal.z)
     sine, cosine = norm(normal), dot(tip.z, goal.z)
     if sine < 1e-12:
-        return shift, (normal if cosine > 0.0 else times(math.pi, tip.x))
-    return shift, times(math.atan2(sine, cosine) / sine, normal)
+        return translation, (normal if cosine > 0.0 else times(math.pi, tip.x))
+    return translation, times(math.atan2(sine, cosine) / sine, normal)
 
 
 @kernel
@@ -48,14 +53,14 @@ def task_jacobian(path: Array, q: Array, task: int, length: float, jacobian: Arr
     tip = end_frame_and_jacobian(path, q, jacobian)
     per_length = 1.0 / length
     for j in range(q.size):
-        spin = jacobian[3, j], jacobian[4, j], jacobian[5, j]
+        angular = jacobian[3, j], jacobian[4, j], jacobian[5, j]
         if task == POSITION:
-            spin = ZERO
+            angular = ZERO
         elif task == AXIS:
-            spin = subtract(spin, times(dot(spin, tip.z), tip.z))
+            angular = subtract(angular, times(dot(angular, tip.z), tip.z))
         for i in range(3):
             jacobian[i, j] *= per_length
-            jacobian[i + 3, j] = spin[i]
+            jacobian[i + 3, j] = angular[i]
     return tip
 
 
@@ -63,7 +68,7 @@ def task_jacobian(path: Array, q: Array, task: int, length: float, jacobian: Arr
 def damped_step(
     jacobian: Array, weights: Array, error: Array, damping: float, scratch: Array, step: Array
 ) -> None:
-    """step = W J^T (J W J^T + damping I)^-1 error. A joint of weight zero stays still.
+    """Fill `step`. A joint of weight zero stays still.
 
     `scratch` is 7 x 6: the factors of the 6 x 6 matrix, then the solution of its system.
     """

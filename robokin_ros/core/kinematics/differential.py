@@ -1,4 +1,9 @@
-"""Solving with the Jacobian, both ways, so that the answer stays bounded at a singularity."""
+"""Solving with the Jacobian, both ways, by an SVD pseudo-inverse that is damped where it is weak.
+
+    J = U diag(s) V^T,    J^+ = V diag(s / max(s, damping)^2) U^T
+
+So the answer is exact away from a singularity, and stays bounded at one.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.kinematics.mobility import Mobility
 
-# A hidden wrench with less moment than this is not worth trading a moment for.
+# A wrench of the null space of J^T with less moment than this is not worth trading a moment for.
 _LEAST_MOMENT = 0.1
 
 
@@ -26,8 +31,8 @@ def wrench_from_torques(jacobian: Array, tau: Array, mobility: Mobility, damping
     transposed = np.swapaxes(mobility.unitless(jacobian), -1, -2)
     inverse = _damped_inverse(transposed, damping)
     wrench = apply(inverse, tau * mobility.joint_unit)
-    hidden = np.eye(6) - inverse @ transposed
-    trade = hidden @ _damped_inverse(hidden[..., 3:, :], _LEAST_MOMENT)
+    null_space = np.eye(6) - inverse @ transposed
+    trade = null_space @ _damped_inverse(null_space[..., 3:, :], _LEAST_MOMENT)
     return (wrench - apply(trade, wrench[..., 3:])) / mobility.twist_unit
 
 
@@ -38,6 +43,11 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 def _damped_inverse(matrix: Array, damping: float) -> Array:
     """The pseudo-inverse. Directions weaker than `damping` fade out; the others are exact."""
-    left, strengths, right = np.linalg.svd(matrix, full_matrices=False)
-    gains = strengths / np.maximum(strengths, damping) ** 2
+    left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)
+    gains = singular_values / np.maximum(singular_values, damping) ** 2
     return np.swapaxes((left * gains[..., None, :]) @ right, -1, -2)
+
+
+def rotated_twists(rotation: Array, twists: Array) -> Array:
+    """Columns of twists or wrenches, in other axes."""
+    return np.concatenate([rotation @ twists[..., :3, :], rotation @ twists[..., 3:, :]], axis=-2)

@@ -1,4 +1,9 @@
-"""Forward kinematics and the geometric Jacobian, along a path of the body table."""
+"""Forward kinematics and the geometric Jacobian (Whitney 1972), along a path of the body table.
+
+For a joint with axis z through o, and the end at p, the Jacobian's column is
+
+    [z x (p - o); z] if the joint is revolute,    [z; 0] if it is prismatic.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ from robokin_ros.core.arrays import Array, all_finite
 from robokin_ros.core.compiler.jit import inlined, kernel, shortcut
 from robokin_ros.core.compiler.lanes import LANES, load_block, new_block, repeated, store_block
 from robokin_ros.core.compiler.threads import in_shares
-from robokin_ros.core.model.body_table import GAIN, joint_value, move_joint, slides, source_of
+from robokin_ros.core.model.body_table import GAIN, is_prismatic, joint_value, move_joint, source_of
 from robokin_ros.core.spatial.vectors import (
     ZERO,
     Frame,
@@ -37,8 +42,8 @@ def end_frame(path: Array, q: Array) -> Frame:
 def end_frame_and_jacobian(path: Array, q: Array, jacobian: Array) -> Frame:
     """The end frame. Also fills the 6 x n Jacobian: at the end's origin, in the base's axes.
 
-    A turn's column is [z x (p - o); z]. Its o x z is summed on the way out, and z x p is added
-    once the end point p is known. Mimics add to their leader's column.
+    A revolute joint's o x z is summed on the way out, and z x p is added once p is known. Mimics
+    add to their leader's column.
     """
     for i in range(6):
         for j in range(jacobian.shape[1]):
@@ -46,15 +51,15 @@ def end_frame_and_jacobian(path: Array, q: Array, jacobian: Array) -> Frame:
     frame = load_frame(path, 0)
     for row in range(path.shape[0] - 1):
         column, axis = source_of(path, row), times(path[row, GAIN], frame.z)
-        if slides(path, row):
+        if is_prismatic(path, row):
             _add_twist(jacobian, column, axis, ZERO)
         else:
             _add_twist(jacobian, column, cross(frame.origin, axis), axis)
         moved = move_joint(path, row, frame, joint_value(path, row, q))
         frame = compose(moved, load_frame(path, row + 1))
     for j in range(jacobian.shape[1]):
-        spin = jacobian[3, j], jacobian[4, j], jacobian[5, j]
-        _add_twist(jacobian, j, cross(spin, frame.origin), ZERO)
+        angular = jacobian[3, j], jacobian[4, j], jacobian[5, j]
+        _add_twist(jacobian, j, cross(angular, frame.origin), ZERO)
     return frame
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
-from robokin_ros.core.kinematics.closed_form_ik import FACTS, GAP, SLACK, ideal_branches
+from robokin_ros.core.kinematics.closed_form_ik import GAP, HEADER, SLACK, ideal_branches
 from robokin_ros.core.kinematics.damped_least_squares import task_error
 from robokin_ros.core.kinematics.forward import end_frame
 from robokin_ros.core.kinematics.joint_ranges import (
@@ -26,29 +26,31 @@ from robokin_ros.core.kinematics.levenberg_marquardt import (
     new_workspace,
     on_this_turn,
 )
-from robokin_ros.core.kinematics.multi_start_ik import survey
+from robokin_ros.core.kinematics.multi_start_ik import multi_start
 from robokin_ros.core.kinematics.paden_kahan import margin_of
-from robokin_ros.core.kinematics.redundancy import settle
+from robokin_ros.core.kinematics.redundancy import resolve_redundancy
 from robokin_ros.core.spatial.vectors import Frame, norm
 
-MOST_BRANCHES = 32
+MOST_BRANCHES = 32  # twice the 16 that a six-joint arm can have
 
 _POLISHED = 2e-9  # m and rad: what the ten digits of a URDF's pi/2 leave
 # Solutions closer than this are one (rad): where they are isolated, and where they form a curve.
 _SAME, _SAME_CURVE = 1e-4, 0.1
+_MERGING = 10.0  # where two branches merge, the joints are off by this times the root of the miss
+_ON_A_CURVE = 1e-4  # rad^2: a solution that self-motion moves further is not isolated
 _STRAYED = 0.05  # rad: a polish that moves this far shows that the ideal arm is a poor guide here
 
 
 @kernel
 def miss_at(path: Array, q: Array, goal: Frame, task: int) -> float:
     """How far the tip is from the goal: the larger of metres and radians."""
-    shift, turn = task_error(end_frame(path, q), goal, task)
-    return max(norm(shift), norm(turn))
+    translation, rotation = task_error(end_frame(path, q), goal, task)
+    return max(norm(translation), norm(rotation))
 
 
 @kernel
 def find_branches(
-    problem: Problem, geometry: Array, seed: Array, restarts: int, spare: bool
+    problem: Problem, geometry: Array, seed: Array, restarts: int, redundant: bool
 ) -> Array:
     """The distinct solutions within the ranges, nearest to the seed first.
 
@@ -57,12 +59,12 @@ def find_branches(
     the ideal one lacks.
     """
     path, ranges, ideal = problem.path, problem.ranges, ideal_branches(geometry, problem.goal, seed)
-    slack = geometry[FACTS, SLACK] if len(geometry) else 0.0
+    slack = geometry[HEADER, SLACK] if len(geometry) else 0.0
     margin, singular = margin_of(slack), False
     for row in range(ideal.shape[0]):
         singular = singular or abs(ideal[row, GAP]) <= margin
     # A planar arm that is folded onto its first axis just keeps the seed's first angle.
-    can_slide = ideal.shape[0] == 0 or (singular and seed.size == 6)
+    has_self_motion = ideal.shape[0] == 0 or (singular and seed.size == 6)
     searches = ideal.shape[0] == 0 or (singular and slack > 0.0)
 
     found, count = np.empty((MOST_BRANCHES + 1, seed.size)), 0
@@ -82,9 +84,9 @@ def find_branches(
                 continue
             expected = cut == 0.0 and slack > 0.0 and seed.size == 6
         elif searched == 0:
-            if not (can_slide or searches):
+            if not (has_self_motion or searches):
                 break
-            starts = _starts(problem, seed, restarts if searches else 0, spare)
+            starts = _starts(problem, seed, restarts if searches else 0, redundant)
             copy_into(q, seed)
         elif searched <= len(starts):
             copy_into(q, starts[searched - 1])
@@ -99,12 +101,11 @@ def find_branches(
             if not miss < TOLERANCE:
                 continue
             to_nearest_turns(ranges, q, seed)
-        # Where two branches merge, an error in the pose is the square of that in the joints.
-        same = max(_SAME, 10.0 * math.sqrt(miss))
-        if can_slide:
+        same = max(_SAME, _MERGING * math.sqrt(miss))
+        if has_self_motion:
             copy_into(before, q)
-            settle(problem, seed, q, spare, False)
-            if spare or squared_distance(q, before) > 1e-4:
+            resolve_redundancy(problem, seed, q, redundant, False)
+            if redundant or squared_distance(q, before) > _ON_A_CURVE:
                 to_nearest_turns(ranges, q, seed)
                 same = _SAME_CURVE
         count = _insert(ranges, found, count, q, seed, same)
@@ -112,10 +113,10 @@ def find_branches(
 
 
 @kernel
-def _starts(problem: Problem, seed: Array, count: int, spare: bool) -> Array:
-    """Where to search from. With spare joints there are solutions near any point."""
-    if not spare:
-        return survey(problem, seed, count)
+def _starts(problem: Problem, seed: Array, count: int, redundant: bool) -> Array:
+    """Where to search from. A redundant arm has solutions near any point."""
+    if not redundant:
+        return multi_start(problem, seed, count)
     points = np.empty((count, seed.size))
     for i in range(count):
         restart_point(problem.ranges, seed, i + 1, points[i])

@@ -29,7 +29,7 @@ def joint_ranges(chain: Chain, lower: Array, upper: Array, length: float) -> Arr
     for body in chain.bodies:
         if body[PRISMATIC] or body[GAIN] != round(body[GAIN]):
             periodic[int(body[SOURCE])] = 0.0
-    # Multiples of the roots of primes fill a cube evenly, and need no random state.
+    # A Kronecker sequence: multiples of the roots of primes fill a cube evenly, with no randomness.
     strides = np.sqrt(_primes(count)) % 1.0
     return np.array([lower, upper, periodic, np.where(chain.prismatic, length, 1.0), strides])
 
@@ -52,17 +52,17 @@ def into_range(ranges: Array, joint: int, value: float) -> float:
         return value
     if ranges[PERIODIC, joint]:
         if value < lower:
-            turned = value + TURN * np.ceil((lower - value) * _PER_TURN)
+            wrapped = value + TURN * np.ceil((lower - value) * _PER_TURN)
         else:
-            turned = value - TURN * np.ceil((value - upper) * _PER_TURN)
-        if lower <= turned <= upper:
-            return float(turned)
+            wrapped = value - TURN * np.ceil((value - upper) * _PER_TURN)
+        if lower <= wrapped <= upper:
+            return float(wrapped)
     return min(max(value, lower), upper)
 
 
 @kernel
-def to_legal_turns(ranges: Array, q: Array, seed: Array, give: float) -> float:
-    """Put each joint on its turn nearest the seed, of those at most `give` past a limit.
+def to_legal_turns(ranges: Array, q: Array, seed: Array, tolerance: float) -> float:
+    """Put each joint on its turn nearest the seed, of those at most `tolerance` past a limit.
 
     Then clamp it. Gives the most that was cut off a joint.
     """
@@ -70,8 +70,8 @@ def to_legal_turns(ranges: Array, q: Array, seed: Array, give: float) -> float:
     for j in range(q.size):
         lower, upper, value = ranges[LOWER, j], ranges[UPPER, j], q[j]
         if ranges[PERIODIC, j]:
-            fewest = np.ceil((lower - give - value) * _PER_TURN)
-            most = np.floor((upper + give - value) * _PER_TURN)
+            fewest = np.ceil((lower - tolerance - value) * _PER_TURN)
+            most = np.floor((upper + tolerance - value) * _PER_TURN)
             if fewest <= most:
                 value += TURN * min(max(np.rint((seed[j] - value) * _PER_TURN), fewest), most)
             else:

@@ -1,4 +1,12 @@
-"""Numerical IK: Levenberg-Marquardt within the joint limits, restarted from fixed points."""
+"""Numerical IK: Levenberg-Marquardt within the joint limits, restarted from fixed points.
+
+Each iteration is a damped least-squares step whose damping follows the error (Sugihara 2011,
+"Solvability-unconcerned inverse kinematics by the Levenberg-Marquardt method"):
+
+    q += W J^T (J W J^T + (k |e|^2 + bias) I)^-1 e
+
+So steps are short far from the goal, and Newton's near it.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +18,7 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.kinematics.damped_least_squares import damped_step, task_error, task_jacobian
-from robokin_ros.core.kinematics.ik_cost import discomfort, limit_weight
+from robokin_ros.core.kinematics.ik_cost import ik_cost, limit_weight
 from robokin_ros.core.kinematics.joint_ranges import (
     LOWER,
     PERIODIC,
@@ -28,9 +36,13 @@ TOLERANCE = 5e-7  # m and rad: a solution is at most this far off
 PRECISION = 1e-11  # where iteration ends, away from singularities
 
 _MOST_ITERATIONS = 100
-_MOST_SETBACKS = 4
-_DAMPING_PER_COST = 0.1
-_LEAST_DAMPING = 1e-14
+_DAMPING_PER_COST, _LEAST_DAMPING = 0.1, 1e-14  # k, and a bias that keeps the matrix invertible
+_MOST_DAMPED_COST = 10.0  # above this, more damping would only stall the approach to a far goal
+_PROGRESS = 0.8  # an iteration that does not bring the lowest cost down to this is a setback
+# A restart is the quickest way out of a local minimum. But near the goal, slow progress means a
+# singularity, which is worth more patience.
+_MOST_SETBACKS, _MOST_SETBACKS_NEAR_GOAL, _COST_NEAR_GOAL = 4, 30, 1e-4
+_ACTIVE_SET_PASSES = 3  # each can lock more joints at their limits, and costs a solve
 # No other branch lies closer than this to the seed by enough to matter (rad^2).
 _CLOSE = 0.3**2
 
@@ -67,12 +79,12 @@ def new_workspace(count: int) -> Workspace:
 def linearise(problem: Problem, q: Array, work: Workspace) -> tuple[float, float]:
     """Fill the Jacobian and the error at `q`. Gives the squared error, and the miss (m or rad)."""
     tip = task_jacobian(problem.path, q, problem.task, problem.length, work.jacobian)
-    shift, turn = task_error(tip, problem.goal, problem.task)
+    translation, rotation = task_error(tip, problem.goal, problem.task)
     cost = 0.0
     for i in range(3):
-        work.error[i], work.error[i + 3] = shift[i] / problem.length, turn[i]
-        cost += work.error[i] * work.error[i] + turn[i] * turn[i]
-    return cost, max(norm(shift), norm(turn))
+        work.error[i], work.error[i + 3] = translation[i] / problem.length, rotation[i]
+        cost += work.error[i] * work.error[i] + rotation[i] * rotation[i]
+    return cost, max(norm(translation), norm(rotation))
 
 
 @kernel
@@ -80,7 +92,7 @@ def step_within_limits(ranges: Array, q: Array, damping: float, work: Workspace)
     """Take one damped step. Joints that press on a limit are locked, so the others make up."""
     for j in range(q.size):
         work.weights[j] = ranges[SPAN, j] ** 2 if ranges[LOWER, j] < ranges[UPPER, j] else 0.0
-    for _ in range(3):
+    for _ in range(_ACTIVE_SET_PASSES):
         damped_step(work.jacobian, work.weights, work.error, damping, work.scratch, work.step)
         locked_one = False
         for j in range(q.size):
@@ -101,13 +113,13 @@ def descend(problem: Problem, q: Array, work: Workspace) -> float:
         cost, miss = linearise(problem, q, work)
         if miss < PRECISION or not cost < 1e100:
             return miss
-        if cost > 0.8 * lowest:
+        if cost > _PROGRESS * lowest:
             setbacks += 1
-            # Near the goal, slow progress means a singularity, which is worth more patience.
-            if miss < TOLERANCE or setbacks > (_MOST_SETBACKS if cost > 1e-4 else 30):
+            patience = _MOST_SETBACKS if cost > _COST_NEAR_GOAL else _MOST_SETBACKS_NEAR_GOAL
+            if miss < TOLERANCE or setbacks > patience:
                 return miss
         lowest = min(lowest, cost)
-        damping = _DAMPING_PER_COST * min(cost, 10.0) + _LEAST_DAMPING
+        damping = _DAMPING_PER_COST * min(cost, _MOST_DAMPED_COST) + _LEAST_DAMPING
         step_within_limits(problem.ranges, q, damping, work)
     return linearise(problem, q, work)[1]
 
@@ -129,14 +141,14 @@ def search(
     seed: Array,
     hints: Array,
     attempts: int,
-    rivals: int,
-    spare: bool,
+    extra_attempts: int,
+    redundant: bool,
     best: Array,
 ) -> float:
     """Fill `best` with a solution, or with the closest miss. Gives its miss.
 
     The attempts start at the seed, then at the rows of `hints`, then at fixed points. After the
-    first solution, `rivals` more attempts look for a better one (see `comfort`).
+    first solution, `extra_attempts` look for one of lower `ik_cost`.
     """
     work, q = new_workspace(seed.size), seed.copy()
     best_miss = best_score = best_distance = math.inf
@@ -147,9 +159,9 @@ def search(
         if attempt > hints.shape[0]:
             restart_point(problem.ranges, seed, attempt, q)
             # A nearer solution lies inside the ball round the seed that the best one is on.
-            share = min(math.sqrt(best_distance / (squared_distance(q, seed) + 1e-30)), 1.0)
+            shrink = min(math.sqrt(best_distance / (squared_distance(q, seed) + 1e-30)), 1.0)
             for j in range(q.size):
-                q[j] -= (1.0 - share) * (q[j] - seed[j])
+                q[j] -= (1.0 - shrink) * (q[j] - seed[j])
         elif attempt:
             for j in range(q.size):
                 q[j] = hints[attempt - 1, j]
@@ -158,8 +170,8 @@ def search(
         if miss < TOLERANCE:
             to_nearest_turns(problem.ranges, q, seed)
             if math.isinf(best_distance):
-                attempts = attempt + 1 + rivals
-            score = discomfort(problem.ranges, q, seed, limit_weight(q, seed, spare))
+                attempts = attempt + 1 + extra_attempts
+            score = ik_cost(problem.ranges, q, seed, limit_weight(q, seed, redundant))
             if score < best_score:
                 best_miss, best_score, best_distance = miss, score, squared_distance(q, seed)
                 copy_into(best, q)

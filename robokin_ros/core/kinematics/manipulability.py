@@ -1,4 +1,9 @@
-"""Manipulability: the ellipsoid of tool twists that joint velocities of length one give."""
+"""The manipulability ellipsoid (Yoshikawa 1985): the twists that unit joint velocities give.
+
+    v^T (J J^T)^-1 v <= 1
+
+Its semi-axes are the singular values of J, and their product is Yoshikawa's measure.
+"""
 
 from __future__ import annotations
 

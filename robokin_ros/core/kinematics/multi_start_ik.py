@@ -1,4 +1,8 @@
-"""Looking for all of a pose's solutions: many descents side by side, which ignore the limits."""
+"""Multi-start IK: many Levenberg-Marquardt descents side by side, to find all solutions of a pose.
+
+They start from a low-discrepancy sequence, ignore the limits, and run in vector lanes. So each has
+no branch in its steps, q += W J^T (J W J^T + (k |e|^2 + bias) I)^-1 e, and is polished afterwards.
+"""
 
 from __future__ import annotations
 
@@ -28,15 +32,15 @@ from robokin_ros.core.kinematics.joint_ranges import (
 from robokin_ros.core.kinematics.levenberg_marquardt import Problem, Workspace
 from robokin_ros.core.spatial.vectors import add, cross, dot, subtract
 
-_ITERATIONS = 18
-_DAMPING_PER_COST, _LEAST_DAMPING = 0.05, 1e-10
-_CONVERGED, _PROMISING = 1e-12, 1e-5  # squared errors
+_ITERATIONS = 18  # few, as all lanes wait for the slowest, and other starts find the same solution
+_DAMPING_PER_COST, _LEAST_DAMPING = 0.05, 1e-10  # k and bias
+_CONVERGED, _PROMISING = 1e-12, 1e-5  # squared errors: to stop at, and to be worth a polish
 _NEAR_A_LIMIT = 0.05  # rad: a point this far outside may still lead to a solution inside
-_SAME = 3e-3  # rad
+_SAME = 3e-3  # rad: points this close are polished to one solution
 
 
 @kernel
-def survey(problem: Problem, seed: Array, count: int) -> Array:
+def multi_start(problem: Problem, seed: Array, count: int) -> Array:
     """The distinct points within the ranges, and near a solution, that `count` descents reach."""
     points, costs = np.empty((count, seed.size)), np.empty((count, 1))
     for i in range(count):
@@ -78,15 +82,15 @@ def _descend_all(problem: Problem, points: Array, costs: Array) -> None:
 
 @kernel
 def _step(problem: Problem, path: Array, q: Array, work: Workspace) -> float:
-    """One damped step. A turn's error is 2 sin(angle / 2) on its axis, which needs no branch."""
+    """One damped step. The rotation's error is 2 sin(angle / 2) on its axis: it needs no branch."""
     tip, goal = task_jacobian(path, q, POSE, problem.length, work.jacobian), problem.goal
-    shift = subtract(goal.origin, tip.origin)
-    spin = add(add(cross(tip.x, goal.x), cross(tip.y, goal.y)), cross(tip.z, goal.z))
+    translation = subtract(goal.origin, tip.origin)
+    angular = add(add(cross(tip.x, goal.x), cross(tip.y, goal.y)), cross(tip.z, goal.z))
     trace = dot(tip.x, goal.x) + dot(tip.y, goal.y) + dot(tip.z, goal.z)
-    per_length, per_spin = 1.0 / problem.length, 1.0 / math.sqrt(at_least(1.0 + trace, 1e-12))
+    per_length, per_angle = 1.0 / problem.length, 1.0 / math.sqrt(at_least(1.0 + trace, 1e-12))
     for i in range(3):
-        work.error[i], work.error[i + 3] = per_length * shift[i], per_spin * spin[i]
-    cost = per_length**2 * dot(shift, shift) + abs(3.0 - trace)
+        work.error[i], work.error[i + 3] = per_length * translation[i], per_angle * angular[i]
+    cost = per_length**2 * dot(translation, translation) + abs(3.0 - trace)
     damping = _DAMPING_PER_COST * cost + _LEAST_DAMPING
     damped_step(work.jacobian, work.weights, work.error, damping, work.scratch, work.step)
     for j in range(q.size):

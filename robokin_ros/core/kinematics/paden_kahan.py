@@ -1,8 +1,13 @@
-"""The few geometric questions that closed-form IK is made of, after Paden and Kahan.
+"""The Paden-Kahan subproblems (Murray, Li and Sastry 1994, chapter 3), and one for two angles.
 
-Lengths are in units of the arm's size. An answer comes with its *gap*: how far the question is
-from having no answer. It is negative where there is none, and the angles then miss least. It is
-zero at a singularity. `slack` is how far the arm may be from its ideal geometry.
+As a point rotates about an axis, its height along a direction and its squared distance from another
+point are both sinusoids of the angle. So each subproblem is one equation, or a pair of them:
+
+    a cos(x) + b sin(x) + c = value,    x = atan2(b, a) +- acos((value - c) / sqrt(a^2 + b^2))
+
+Lengths are in units of the arm's size. An answer comes with its *gap*: how far the subproblem is
+from having none. It is negative where there is none, and the angles then miss least. It is zero at
+a singularity. `slack` is how far the arm may be from its ideal geometry.
 """
 
 from __future__ import annotations
@@ -26,9 +31,12 @@ from robokin_ros.core.spatial.vectors import (
     times,
 )
 
-Wave = Vector  # (a, b, c), for a cos(angle) + b sin(angle) + c
+Sinusoid = Vector  # (a, b, c), for a cos(angle) + b sin(angle) + c
 
-_NOTHING = 1e-7  # a lever this short does not define an angle
+_SHORTEST_RADIUS = 1e-7  # a shorter one does not define an angle
+# How much an arm's slack can change a gap, and the independence of two sinusoids.
+_GAP_PER_SLACK, _INDEPENDENCE_PER_SLACK = 20.0, 3.0
+_ROUNDING = 1e-8  # of either, on an exact arm
 
 
 class Axis(NamedTuple):
@@ -39,19 +47,19 @@ class Axis(NamedTuple):
 
 
 @kernel
-def turn(axis: Axis, angle: float) -> Frame:
-    """The rigid motion of a turn about an axis (Rodrigues)."""
+def rotation_about(axis: Axis, angle: float) -> Frame:
+    """The rigid motion of a rotation about an axis (Rodrigues)."""
     (x, y, z), (c, s) = axis.direction, cos_sin(angle)
     v, (px, py, pz) = 1.0 - c, axis.point
     first = c + v * x * x, v * x * y + s * z, v * x * z - s * y
     second = v * x * y - s * z, c + v * y * y, v * y * z + s * x
     third = v * x * z + s * y, v * y * z - s * x, c + v * z * z
-    turned = add(add(times(px, first), times(py, second)), times(pz, third))
-    return Frame(first, second, third, subtract(axis.point, turned))
+    rotated = add(add(times(px, first), times(py, second)), times(pz, third))
+    return Frame(first, second, third, subtract(axis.point, rotated))
 
 
 @inlined
-def carry(motion: Frame, point: Vector) -> Vector:
+def transform_point(motion: Frame, point: Vector) -> Vector:
     """Where a rigid motion takes a point."""
     return add(motion.origin, rotate(motion, point))
 
@@ -64,64 +72,70 @@ def across(direction: Vector, v: Vector) -> Vector:
 
 @kernel
 def angle_onto(direction: Vector, start: Vector, end: Vector, free: float) -> float:
-    """The turn about `direction` that takes `start` towards `end`; `free` if every turn does."""
+    """The angle about `direction` that takes `start` towards `end`; `free` if every one does."""
     start, end = across(direction, start), across(direction, end)
-    if min(dot(start, start), dot(end, end)) < _NOTHING * _NOTHING:
+    if min(dot(start, start), dot(end, end)) < _SHORTEST_RADIUS * _SHORTEST_RADIUS:
         return free
     return math.atan2(dot(direction, cross(start, end)), dot(start, end))
 
 
 @inlined
-def component(direction: Vector, v: Vector, along: Vector, offset: float) -> Wave:
-    """`along . v + offset`, as `v` turns about `direction`."""
+def component(direction: Vector, v: Vector, along: Vector, offset: float) -> Sinusoid:
+    """`along . v + offset`, as `v` rotates about `direction`."""
     fixed = dot(along, direction) * dot(direction, v)
     return dot(along, v) - fixed, dot(along, cross(direction, v)), fixed + offset
 
 
 @inlined
-def height(axis: Axis, point: Vector, along: Vector) -> Wave:
-    """`along . point`, as the point turns about the axis."""
+def height(axis: Axis, point: Vector, along: Vector) -> Sinusoid:
+    """`along . point`, as the point rotates about the axis."""
     return component(axis.direction, subtract(point, axis.point), along, dot(along, axis.point))
 
 
 @inlined
-def separation(axis: Axis, point: Vector, other: Vector) -> Wave:
-    """Half the squared distance to `other`, as `point` turns about the axis: the law of cosines."""
-    lever, offset = subtract(point, axis.point), subtract(axis.point, other)
-    return component(axis.direction, lever, offset, 0.5 * (dot(lever, lever) + dot(offset, offset)))
+def separation(axis: Axis, point: Vector, other: Vector) -> Sinusoid:
+    """Half the squared distance to `other`, as `point` rotates: the law of cosines."""
+    radius, offset = subtract(point, axis.point), subtract(axis.point, other)
+    squares = dot(radius, radius) + dot(offset, offset)
+    return component(axis.direction, radius, offset, 0.5 * squares)
 
 
 @kernel
-def value_at(wave: Wave, angle: float) -> float:
+def value_at(sinusoid: Sinusoid, angle: float) -> float:
     cosine, sine = cos_sin(angle)
-    return wave[0] * cosine + wave[1] * sine + wave[2]
+    return sinusoid[0] * cosine + sinusoid[1] * sine + sinusoid[2]
 
 
 @kernel
-def angles_where(wave: Wave, value: float, free: float, slack: float) -> Vector:
-    """The two angles at which a wave has a value, and the gap. Both are `free` if it is flat."""
-    amplitude, wanted = math.sqrt(wave[0] * wave[0] + wave[1] * wave[1]), value - wave[2]
-    if amplitude < _NOTHING:
+def angles_where(sinusoid: Sinusoid, value: float, free: float, slack: float) -> Vector:
+    """The two angles that give a sinusoid a value, and the gap. Both are `free` if it is flat."""
+    amplitude, wanted = (
+        math.sqrt(sinusoid[0] * sinusoid[0] + sinusoid[1] * sinusoid[1]),
+        value - sinusoid[2],
+    )
+    if amplitude < _SHORTEST_RADIUS:
         return free, free, -abs(wanted)
     # Two roots that merge on the ideal arm may be apart on the real one, so start them apart.
     most = max(1.0 - slack / amplitude, 0.5)
-    middle, half = (
-        math.atan2(wave[1], wave[0]),
-        math.acos(min(max(wanted / amplitude, -most), most)),
-    )
+    middle = math.atan2(sinusoid[1], sinusoid[0])
+    half = math.acos(min(max(wanted / amplitude, -most), most))
     return middle + half, middle - half, amplitude - abs(wanted)
 
 
 @kernel
 def angle_pairs(
-    f: tuple[Wave, Wave], g: tuple[Wave, Wave], free_x: float, free_y: float, slack: float
+    f: tuple[Sinusoid, Sinusoid],
+    g: tuple[Sinusoid, Sinusoid],
+    free_x: float,
+    free_y: float,
+    slack: float,
 ) -> Array:
     """Four rows (x, y, gap) that solve f[0](x) = g[0](y) and f[1](x) = g[1](y).
 
-    Parallel or intersecting axes make one side's waves proportional, so that a mix of the two
+    Parallel or intersecting axes make one side's sinusoids proportional, so that a mix of the two
     equations holds one angle only. Other axes lead to a quartic.
     """
-    pairs, flat = np.empty((4, 3)), 3.0 * slack + 1e-8
+    pairs, flat = np.empty((4, 3)), _INDEPENDENCE_PER_SLACK * slack + _ROUNDING
     swapped = _independence(g) > max(flat, _independence(f))
     if _independence(g) > flat and _independence(f) > flat:
         swapped = not swapped  # the quartic divides by g's determinant
@@ -149,7 +163,7 @@ def angle_pairs(
 @inlined
 def margin_of(slack: float) -> float:
     """Within this of zero, a gap's sign is not to be trusted."""
-    return 20.0 * slack + 1e-8
+    return _GAP_PER_SLACK * slack + _ROUNDING
 
 
 @inlined
@@ -159,21 +173,23 @@ def tighter(earlier: float, later: float, slack: float) -> float:
 
 
 @kernel
-def _independence(waves: tuple[Wave, Wave]) -> float:
-    """About the smaller singular value of the waves' 2 x 2 coefficients."""
-    (a, b, _), (c, d, _) = waves
+def _independence(sinusoids: tuple[Sinusoid, Sinusoid]) -> float:
+    """About the smaller singular value of the sinusoids' 2 x 2 coefficients."""
+    (a, b, _), (c, d, _) = sinusoids
     return abs(a * d - b * c) / (math.sqrt(a * a + b * b + c * c + d * d) + 1e-30)
 
 
 @kernel
-def _quartic_pairs(f: tuple[Wave, Wave], g: tuple[Wave, Wave], pairs: Array) -> None:
-    """cos y and sin y are waves in x, so cos^2 y + sin^2 y = 1 is a quartic in z = exp(i x)."""
+def _quartic_pairs(
+    f: tuple[Sinusoid, Sinusoid], g: tuple[Sinusoid, Sinusoid], pairs: Array
+) -> None:
+    """cos y and sin y are sinusoids in x, so cos^2 y + sin^2 y = 1 is a quartic in exp(i x)."""
     (a, b, first_level), (c, d, second_level) = g
     first = times(1.0 / (a * d - b * c), subtract(f[0], (0.0, 0.0, first_level)))
     second = times(1.0 / (a * d - b * c), subtract(f[1], (0.0, 0.0, second_level)))
     cosine = subtract(times(d, first), times(b, second))
     sine = subtract(times(a, second), times(c, first))
-    # A wave is w z + level + conj(w) / z.
+    # With z = exp(i x), a sinusoid is w z + level + conj(w) / z.
     u, v = complex(0.5 * cosine[0], -0.5 * cosine[1]), complex(0.5 * sine[0], -0.5 * sine[1])
     z4, z3 = u * u + v * v, 2.0 * (u * cosine[2] + v * sine[2])
     z2 = 0.5 * (dot(cosine, cosine) + dot(sine, sine) + cosine[2] ** 2 + sine[2] ** 2) - 1.0
@@ -187,9 +203,8 @@ def _quartic_pairs(f: tuple[Wave, Wave], g: tuple[Wave, Wave], pairs: Array) -> 
             for j in range(1, 4):
                 slope *= z - roots[(i + j) % 4]
             if abs(slope) > 0.0:
-                roots[i] -= (
-                    (((z4 * z + z3) * z + z2) * z + z3.conjugate()) * z + z4.conjugate()
-                ) / slope
+                residual = (((z4 * z + z3) * z + z2) * z + z3.conjugate()) * z + z4.conjugate()
+                roots[i] -= residual / slope
             change = max(change, abs(roots[i] - z) / (1.0 + abs(z)))
         if change < 1e-13:
             break

@@ -1,4 +1,8 @@
-"""Singularities: postures where the Jacobian's rank is below the arm's generic rank."""
+"""Singularities: postures where the Jacobian's rank is below the arm's generic rank.
+
+With J = U diag(s) V^T in the units of `Mobility`, the rank counts the s above a tolerance. The
+other columns of U are the twists that no joint velocity gives.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +15,7 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.kinematics.mobility import Mobility
 
-_NUDGE = 1e-2  # rad
+_NUDGE = 1e-2  # rad: far enough from the singularity for a lost direction to show again
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +46,9 @@ def singularity(
     """`jacobian_at` gives N Jacobians for N postures."""
     generic_rank = mobility.generic_rank(jacobian_at(mobility.postures))
     postures = np.atleast_2d(q)
-    twists, strengths, motions = np.linalg.svd(mobility.unitless(jacobian_at(postures)))
-    ranks = np.sum(strengths[:, :generic_rank] > tolerance, axis=1)
-    margins = strengths[:, generic_rank - 1] if generic_rank else np.zeros(len(postures))
+    twists, singular_values, motions = np.linalg.svd(mobility.unitless(jacobian_at(postures)))
+    ranks = np.sum(singular_values[:, :generic_rank] > tolerance, axis=1)
+    margins = singular_values[:, generic_rank - 1] if generic_rank else np.zeros(len(postures))
     lost = [np.empty((0, 6)) for _ in postures]
     for i in np.flatnonzero(ranks < generic_rank):
         nudges = _NUDGE * np.diag(mobility.joint_unit)

@@ -10,6 +10,7 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.kinematics import closed_form_ik as form
 from robokin_ros.core.model.body_table import GAIN, PRISMATIC, SOURCE
+from robokin_ros.core.model.chain import frames_at_zero
 from robokin_ros.core.spatial.poses import inverse
 
 # Defects are in radians, or in units of the arm's size.
@@ -24,7 +25,7 @@ class Structure:
 
     Attributes:
         family: its name, if it is so like the real arm that their solutions correspond.
-        geometry: the table that `closed_form` reads. It has rows if it can at least guide a search.
+        geometry: the table that `closed_form_ik` reads. It has rows if it can guide a search.
     """
 
     family: str | None = None
@@ -36,7 +37,7 @@ class _Joint:
     direction: Array
     point: Array
     index: int
-    slides: bool
+    prismatic: bool
 
 
 @dataclass(frozen=True)
@@ -61,44 +62,45 @@ def recognise(path: Array, size: float) -> Structure:
     best = min(matches, key=lambda match: max(match.defect, _EXACT), default=None)
     if best is None or best.defect > (_MOST_DEFECT_OF_GUIDE if len(joints) == 6 else _MOST_DEFECT):
         return Structure()
-    geometry = np.zeros((form.FACTS + 2, 12))
+    geometry = np.zeros((form.HEADER + 2, 12))
     for row, joint in zip(geometry, best.joints, strict=False):
         row[:6] = *joint.direction, *joint.point
-        row[form.JOINT], row[form.UNIT] = joint.index, size if joint.slides else 1.0
+        row[form.JOINT], row[form.UNIT] = joint.index, size if joint.prismatic else 1.0
     geometry[-1] = inverse(home)[:3].T.ravel()
-    facts = geometry[form.FACTS]
+    facts = geometry[form.HEADER]
     facts[form.FAMILY], facts[form.SIZE], facts[form.REVERSED] = best.family, size, best.tip_first
     facts[form.SLACK] = min(best.defect, _MOST_DEFECT) if best.defect > _EXACT else 0.0
-    facts[form.TURNS] = sum(not joint.slides for joint in joints)
+    facts[form.REVOLUTE_COUNT] = sum(not joint.prismatic for joint in joints)
     return Structure(best.name if best.defect <= _MOST_DEFECT else None, geometry)
 
 
 def _at_zero(path: Array, size: float) -> tuple[list[_Joint], Array]:
     """The joints and the tip's pose at q = 0, in the base's frame and in units of `size`."""
-    joints, frame = [], np.eye(4)
-    for row in path:
-        step = np.eye(4)
-        step[:3] = row[:12].reshape(4, 3).T / (1.0, 1.0, 1.0, size)
-        frame = frame @ step
-        direction = row[GAIN] * frame[:3, 2]
-        joints.append(_Joint(direction, frame[:3, 3], int(row[SOURCE]), bool(row[PRISMATIC])))
-    return joints[:-1], frame
+    *frames, home = frames_at_zero(path)
+    joints = [
+        _Joint(row[GAIN] * frame[:3, 2], frame[:3, 3] / size, int(row[SOURCE]), row[PRISMATIC] > 0)
+        for row, frame in zip(path, frames, strict=False)
+    ]
+    home[:3, 3] /= size
+    return joints, home
 
 
 def _planar_matches(joints: list[_Joint]) -> Iterator[_Match]:
-    turns = [joint for joint in joints if not joint.slides]
-    slides = [joint for joint in joints if joint.slides]
-    if len(turns) not in (2, 3) or len(slides) > 1:
+    revolute = [joint for joint in joints if not joint.prismatic]
+    prismatic = [joint for joint in joints if joint.prismatic]
+    if len(revolute) not in (2, 3) or len(prismatic) > 1:
         return
-    name = "SCARA" if slides else f"planar {len(turns)}R"
-    yield _Match(name, form.PLANAR, _out_of_parallel(turns + slides), turns + slides)
-    if len(joints) == 3 and joints[0].slides:
-        out_of_plane = abs(float(joints[0].direction @ turns[0].direction))
-        yield _Match("planar PRR", form.SLIDE_FIRST, _out_of_parallel(turns) + out_of_plane, joints)
+    name = "SCARA" if prismatic else f"planar {len(revolute)}R"
+    yield _Match(name, form.PLANAR, _out_of_parallel(revolute + prismatic), revolute + prismatic)
+    if len(joints) == 3 and joints[0].prismatic:
+        out_of_plane = abs(float(joints[0].direction @ revolute[0].direction))
+        yield _Match(
+            "planar PRR", form.PLANAR_PRR, _out_of_parallel(revolute) + out_of_plane, joints
+        )
 
 
 def _six_joint_matches(joints: list[_Joint]) -> Iterator[_Match]:
-    if len(joints) != 6 or any(joint.slides for joint in joints):
+    if len(joints) != 6 or any(joint.prismatic for joint in joints):
         return
     centre, defect = _meeting_point(joints[3:])
     wrist = [replace(joint, point=centre) for joint in joints[3:]]
@@ -123,7 +125,7 @@ def _meeting_point(joints: list[_Joint]) -> tuple[Array, float]:
 def _near_miss(first: _Joint, second: _Joint) -> float:
     """By how little two axes fail to meet or be parallel; zero if it is by much.
 
-    Counting this as a defect keeps such an arm from a quartic with nearly double roots.
+    Counting this as a defect keeps such an arm from a quartic with almost double roots.
     """
     miss = min(_out_of_parallel([first, second]), _meeting_point([first, second])[1])
     return miss if miss < 0.1 * _MOST_DEFECT else 0.0

@@ -1,4 +1,4 @@
-"""Saying why a pose has no IK solution."""
+"""Saying why a pose has no IK solution, by solving it again with the task or the limits relaxed."""
 
 from __future__ import annotations
 

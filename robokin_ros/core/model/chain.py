@@ -30,7 +30,7 @@ GRAVITY = 9.81  # m/s^2
 
 
 class Chain:
-    """An arm's bodies, as the table that kernels read (see `table`).
+    """An arm's bodies, as the table that kernels read (see `body_table`).
 
     Attributes:
         joints: the independent joints, base to tip. Their values are `q`.
@@ -38,6 +38,7 @@ class Chain:
         held: the value of every other independent joint.
         mounts: for each link, its body's row (-1 for the base) and `body_T_link`.
         gravity: the acceleration of gravity, in the base's axes (m/s^2).
+        reach: the summed length (m) of the links from the first joint to the tip.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Chain:
         self.prismatic = frozen([joint.kind == "prismatic" for joint in self.joints], bool)
         self._paths: dict[str, Array] = {}
         self.tip_path = self.path_to(self.tip)
+        self.reach = float(np.linalg.norm(self.tip_path[1:, 9:12], axis=1).sum())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Chain, (self.description, self.base, self.tip, dict(self.held), self.payload)
@@ -98,7 +100,7 @@ class Chain:
             if joint.moves and joint.mimic is None and joint.name not in self.joint_names
         ]
         for name in given.keys() - set(others):
-            choices = valid_names(name, others) if others else "this robot has none"
+            choices = valid_names(name, others, if_none="this robot has none")
             raise UnknownJointError(f"'{name}' is no joint off the chain: {choices}.")
         return {name: number(given.get(name, 0.0), f"The value of '{name}'") for name in others}
 
@@ -167,6 +169,14 @@ def mimic_rule(joint: Joint) -> Mimic:
 def packed(transform: Array) -> Array:
     """A 4x4 transform as the twelve columns that `load_frame` reads."""
     return transform[:3].T.ravel()
+
+
+def frames_at_zero(path: Array) -> list[Array]:
+    """Each joint's frame, whose z is its axis, and then the tip's: all in the base."""
+    frames = [np.eye(4)]
+    for row in path:
+        frames.append(frames[-1] @ np.vstack([row[:12].reshape(4, 3).T, (0.0, 0.0, 0.0, 1.0)]))
+    return frames[1:]
 
 
 def _independent_joints(description: Description, base: str, tip: str) -> tuple[Joint, ...]:

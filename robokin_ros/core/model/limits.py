@@ -18,8 +18,9 @@ from robokin_ros.core.model.limit_files import Limit, Overrides
 
 QUANTITIES = ("lower", "upper", "velocity", "acceleration", "jerk", "effort")
 
-# Cautious for an arm that we know nothing about: (revolute, prismatic).
-_DEFAULTS = {"velocity": (1.0, 0.25), "acceleration": (3.0, 1.0)}
+# Cautious for an arm that we know nothing about.
+_REVOLUTE_DEFAULTS = {"velocity": 1.0, "acceleration": 3.0}
+_PRISMATIC_DEFAULTS = {"velocity": 0.25, "acceleration": 1.0}
 # By default a joint takes this long to reach its full acceleration (s).
 _DEFAULT_ACCELERATION_RISE = 0.1
 
@@ -123,8 +124,9 @@ def _narrow(limits: dict[str, Limit], follower: Joint, own: dict[str, Limit]) ->
 
 
 def _fill_defaults(limits: dict[str, Limit], joint: Joint) -> None:
-    for name, values in _DEFAULTS.items():
-        limits.setdefault(name, Limit(values[joint.kind == "prismatic"], "default"))
+    defaults = _PRISMATIC_DEFAULTS if joint.kind == "prismatic" else _REVOLUTE_DEFAULTS
+    for name, value in defaults.items():
+        limits.setdefault(name, Limit(value, "default"))
     jerk = limits["acceleration"].value / _DEFAULT_ACCELERATION_RISE
     limits.setdefault("jerk", Limit(jerk, "default"))
     for name, endless in (("lower", -math.inf), ("upper", math.inf), ("effort", math.inf)):

@@ -37,7 +37,7 @@ def obvious_tip(description: Description, base: str) -> str:
 
 
 def _chain_lengths(description: Description) -> dict[str, int]:
-    """For each joint, the most independent joints on a way down through it."""
+    """For each joint, the most independent joints on a path down through it."""
     lengths: dict[str, int] = {}
     for joint in reversed(list(description.joints.values())):
         below = max((lengths[j.name] for j in description.joints_below[joint.child]), default=0)
@@ -91,6 +91,6 @@ def _tool_frame(description: Description, rigid: list[str], fingers: list[Joint]
         if named:
             return named[-1]
     if len(fingers) > 1:
-        ways = [{j.child for j in description.joints_to(finger.parent)} for finger in fingers]
-        return [link for link in rigid if all(link in way for way in ways)][-1]
+        paths = [{j.child for j in description.joints_to(finger.parent)} for finger in fingers]
+        return [link for link in rigid if all(link in path for path in paths)][-1]
     return candidates[-1]

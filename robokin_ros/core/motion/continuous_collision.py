@@ -14,21 +14,21 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import bounded_work, spend_sphere_tests, sphere_tests_left
 from robokin_ros.core.collision.allowed_collisions import TOUCHING
-from robokin_ros.core.collision.checker import World
+from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.proximity import (
     FIRST,
     FREE,
-    LEVERS,
+    MOTION_BOUNDS,
     SECOND,
     TOO_CLOSE,
     UNSURE,
-    Room,
+    Scratch,
     Tables,
-    judge,
-    new_room,
+    new_scratch,
     place_all,
     place_bodies,
     place_shape,
+    query_proximity,
 )
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import CollisionError
@@ -65,7 +65,7 @@ class Clearance:
         CollisionError: the arm starts deep in an obstacle, or touches an obstacle's mesh.
     """
 
-    def __init__(self, world: World, start: Array, share: float = 1.0) -> None:
+    def __init__(self, world: CollisionChecker, start: Array, share: float = 1.0) -> None:
         self.world, self._share = world, share
         self.margins = share * np.maximum(world.margins, _LEAST_MARGIN)
         self.least = self._allowed_at(start)
@@ -83,7 +83,7 @@ class Clearance:
         """Quicker than `first_hit` on a curve that is well blocked."""
         times = np.linspace(curve.knots[0], curve.knots[-1], _GLANCES)
         least = np.where(self.least > 0.0, (1.0 - _GIVE) * self.least, -np.inf)
-        verdicts = self.world.verdicts(curve.at(times)[0], least)[0]
+        verdicts = self.world.classify(curve.at(times)[0], least)[0]
         for row, pair in np.argwhere(verdicts == TOO_CLOSE)[:1]:
             return Hit(int(pair), float(times[row]))
         return self.first_hit(curve)
@@ -162,7 +162,9 @@ def _segment_at(times: Array, time: float) -> int:
 
 
 @kernel
-def _place_pair(tables: Tables, pair: int, curve: Curve, time: float, q: Array, room: Room) -> None:
+def _place_pair(
+    tables: Tables, pair: int, curve: Curve, time: float, q: Array, room: Scratch
+) -> None:
     times, values, slopes, bends = curve
     i = _segment_at(times, time)
     for j in range(q.size):
@@ -198,13 +200,13 @@ def _sweep(
     the verdict, its pair and time, and the number of tests.
     """
     tables, curve = Tables(bodies, shapes, spheres, pairs), Curve(times, values, slopes, bends)
-    at_start, q = new_room(tables), np.empty(values.shape[1])
+    at_start, q = new_scratch(tables), np.empty(values.shape[1])
     place_all(tables, values[0], at_start)
-    room = Room(at_start.frames, placed, at_start.stack, at_start.tests)
+    room = Scratch(at_start.frames, placed, at_start.stack, at_start.tests)
     tests = room.tests
     tests[0] += len(shapes)
     for pair in range(first_pair, len(pairs)):
-        levers = pairs[pair, LEVERS:]
+        levers = pairs[pair, MOTION_BOUNDS:]
         travel = 1e3 - _time_to_use(times, speeds, levers, times[0], 1e3)[1]
         tests[0] += 0.5 * times.size
         while True:
@@ -215,10 +217,12 @@ def _sweep(
             if math.isnan(distance):
                 verdict = UNSURE
                 if time == times[0]:
-                    verdict, distance = judge(tables, pair, at_start, floor, floor + travel)
+                    verdict, distance = query_proximity(
+                        tables, pair, at_start, floor, floor + travel
+                    )
                 if verdict != FREE:
                     _place_pair(tables, pair, curve, time, q, room)
-                    verdict, distance = judge(tables, pair, room, floor, floor + travel)
+                    verdict, distance = query_proximity(tables, pair, room, floor, floor + travel)
                 if verdict != FREE:
                     verdict = TOO_CLOSE if verdict == TOO_CLOSE and floor else UNSURE
                     return verdict, pair, time, tests[0]

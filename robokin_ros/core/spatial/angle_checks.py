@@ -20,7 +20,7 @@ def check_radians(angle: float, what: str, how_to_write_degrees: str) -> None:
 
 
 def check_relative_turn(*angles: float) -> None:
-    """A pose holds only where a turn (rad) ends, and the tip goes there the short way round."""
+    """A pose holds only where a rotation (rad) ends, and the tip takes the short way there."""
     widest = max(angles, key=abs)
     if abs(widest) > math.pi + _ROUNDING:
         raise InputError(

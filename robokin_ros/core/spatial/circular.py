@@ -1,4 +1,8 @@
-"""A cosine and sine made of arithmetic alone, which therefore also run in `lanes`."""
+"""A cosine and sine made of arithmetic alone, which therefore also run in `lanes`.
+
+Cody and Waite's reduction (1980) gives angle = k pi/2 + r with |r| <= pi/4, and Taylor's series the
+cosine and sine of r.
+"""
 
 from __future__ import annotations
 

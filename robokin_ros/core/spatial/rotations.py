@@ -46,7 +46,7 @@ def from_axis_angle(axis: ArrayLike, angle: float) -> Array:
 
 
 def axis_angle_of(rotation: ArrayLike) -> tuple[Array, float]:
-    """The unit axis and the angle (0 to pi) of a rotation or pose. With no turn, the axis is z."""
+    """The unit axis and the angle (0 to pi) of a rotation or pose. At angle 0, the axis is z."""
     quaternion = quaternion_of(rotation)
     half_sine = math.hypot(*quaternion[:3])
     if half_sine == 0.0:
@@ -63,9 +63,11 @@ def quaternion_of(rotation: ArrayLike) -> Array:
     """The xyzw quaternion of a rotation or a pose, with w >= 0."""
     matrix = _pose_of(rotation, "The rotation")
     quaternion = poses.quaternion_of(matrix)
-    if quaternion[3] > 0.5:  # the eigenvector above loses the digits of a tiny turn
-        spin = matrix - matrix.T
-        quaternion[:3] = np.array([spin[2, 1], spin[0, 2], spin[1, 0]]) / (4.0 * quaternion[3])
+    if quaternion[3] > 0.5:  # the eigenvector above loses the digits of a tiny angle
+        skew_part = matrix - matrix.T
+        quaternion[:3] = np.array([skew_part[2, 1], skew_part[0, 2], skew_part[1, 0]]) / (
+            4.0 * quaternion[3]
+        )
     return quaternion
 
 
@@ -141,14 +143,14 @@ def _letters(sequence: str) -> str:
 
 
 def _moving_angles(rotation: Array, letters: str) -> Array:
-    """The first turn is undone before the others are read, so that they make up for its error.
+    """The first rotation is undone before the others are read, so they make up for its error.
 
     transforms3d reads each angle on its own, and near gimbal lock they then give another rotation.
     """
     first, middle, last = (np.eye(3)["xyz".index(letter)] for letter in letters)
     across = np.cross(middle, last)
-    unturned = across if letters[0] == letters[2] else last
-    sine, cosine = np.array([np.cross(first, unturned), unturned]) @ rotation @ last
+    unrotated = across if letters[0] == letters[2] else last
+    sine, cosine = np.array([np.cross(first, unrotated), unrotated]) @ rotation @ last
     alpha = math.atan2(sine, cosine) if math.hypot(sine, cosine) > _GIMBAL_LOCK else 0.0
     rest = from_axis_angle(first, -alpha) @ rotation
     beta = math.atan2(across @ rest @ last, last @ rest @ last)

@@ -24,7 +24,7 @@ def transform(rotation: ArrayLike, origin: ArrayLike = (0.0, 0.0, 0.0)) -> Array
 
 
 def transform_2d(angle: float, origin: ArrayLike = (0.0, 0.0)) -> Array:
-    """The 3x3 transform of a frame in the plane, turned by `angle` (rad), with this origin (m)."""
+    """The 3x3 transform of a frame in the plane, rotated by `angle` (rad), with this origin (m)."""
     matrix = rotation_z(angle)
     matrix[:, 2] = *shaped(origin, (2,), "The origin"), 1.0
     return matrix

@@ -76,28 +76,28 @@ def compose(a_T_b: Frame, b_T_c: Frame) -> Frame:
 
 
 @inlined
-def turn_about_z(frame: Frame, cosine: float, sine: float) -> Frame:
+def rotate_about_z(frame: Frame, cosine: float, sine: float) -> Frame:
     x = add(times(cosine, frame.x), times(sine, frame.y))
     y = subtract(times(cosine, frame.y), times(sine, frame.x))
     return Frame(x, y, frame.z, frame.origin)
 
 
 @inlined
-def slide_along_z(frame: Frame, distance: float) -> Frame:
+def translate_along_z(frame: Frame, distance: float) -> Frame:
     return Frame(frame.x, frame.y, frame.z, add(frame.origin, times(distance, frame.z)))
 
 
 @kernel
 def rotation_between(start: Frame, end: Frame) -> Vector:
-    """The axis times the angle that turns `start`'s axes onto `end`'s, in the outer axes."""
-    spin = add(add(cross(start.x, end.x), cross(start.y, end.y)), cross(start.z, end.z))
-    sine = 0.5 * norm(spin)
+    """log(R_end R_start^T): the axis times the angle from `start` to `end`, in the outer axes."""
+    skew = add(add(cross(start.x, end.x), cross(start.y, end.y)), cross(start.z, end.z))
+    sine = 0.5 * norm(skew)
     cosine = 0.5 * (dot(start.x, end.x) + dot(start.y, end.y) + dot(start.z, end.z) - 1.0)
     if cosine > -0.9 and sine < 1e-4:  # the arcsine's series, for the common case near a goal
-        return times(0.5 + sine * sine / 12.0, spin)
+        return times(0.5 + sine * sine / 12.0, skew)
     angle = math.atan2(sine, cosine)
     if cosine > -0.9:
-        return times(0.5 * angle / sine, spin)
+        return times(0.5 * angle / sine, skew)
     # Near a half turn the sine hides the axis, but R + R^T - 2 cos I is 2 (1 - cos) a a^T.
     axis = ZERO
     for v in (start.x, start.y, start.z):
@@ -105,7 +105,7 @@ def rotation_between(start: Frame, end: Frame) -> Vector:
         along = subtract(both_ways, times(2.0 * cosine, v))
         if dot(along, along) > dot(axis, axis):
             axis = along
-    return times(math.copysign(angle, dot(axis, spin)) / norm(axis), axis)
+    return times(math.copysign(angle, dot(axis, skew)) / norm(axis), axis)
 
 
 @inlined

@@ -18,13 +18,15 @@ def skew(vector: ArrayLike) -> Array:
 
 def angular_velocity(a_R_b: ArrayLike, rate: ArrayLike) -> Array:
     """The w of S(w) = Rdot R^T, in the axes of frame a, where `rate` is Rdot (1/s)."""
-    spin = shaped(rate, (3, 3), "The rotation's rate") @ as_rotation(a_R_b).T
-    spin = 0.5 * (spin - spin.T)  # a rate from finite differences leaves a symmetric part
-    return np.array([spin[2, 1], spin[0, 2], spin[1, 0]])
+    skew_part = shaped(rate, (3, 3), "The rotation's rate") @ as_rotation(a_R_b).T
+    skew_part = 0.5 * (
+        skew_part - skew_part.T
+    )  # a rate from finite differences leaves a symmetric part
+    return np.array([skew_part[2, 1], skew_part[0, 2], skew_part[1, 0]])
 
 
 def add_angular_velocities(w_ab: ArrayLike, a_R_b: ArrayLike, w_bc: ArrayLike) -> Array:
-    """w_ac = w_ab + R_ab w_bc, where w_ab is how frame b turns in frame a, in a's axes."""
+    """w_ac = w_ab + R_ab w_bc, where w_ab is how frame b rotates in frame a, in a's axes."""
     return shaped(w_ab, (3,), "w_ab") + as_rotation(a_R_b) @ shaped(w_bc, (3,), "w_bc")
 
 

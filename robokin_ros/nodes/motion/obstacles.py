@@ -17,7 +17,7 @@ from robokin_ros.core.collision.scene import (
     obstacle_named,
     scene_as_far_as_possible,
 )
-from robokin_ros.core.errors import InputError, ModelError, valid_names
+from robokin_ros.core.errors import InputError, ModelError, require_choice
 from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.ros.background import Background
 from robokin_ros.ros.conversions import nanoseconds_of, read_pose
@@ -143,8 +143,7 @@ class Obstacles:
     async def _add(self, request: Any, reply: Any) -> None:
         node, shape, size = self._node, request.shape, list(request.size)
         self._complete_scene()
-        if shape not in _SIZES:
-            raise InputError(f"There is no shape {shape!r:.60}: {valid_names(shape, _SIZES)}.")
+        require_choice("shape", shape, _SIZES)
         if len(size) not in _SIZES[shape]:
             counts = " or ".join(map(str, _SIZES[shape]))
             raise InputError(f"The size of a {shape} is {counts} numbers, not {len(size)}.")

@@ -58,8 +58,8 @@ def add_sheet(scene):
 
 
 def closest(scene, rows):
-    world = checker_of(scene)
-    return min(world.distances(q, np.full(world.margins.size, 0.02)).min() for q in rows)
+    checker = checker_of(scene)
+    return min(checker.distances(q, np.full(checker.margins.size, 0.02)).min() for q in rows)
 
 
 def samples(trajectory, step=0.002):
@@ -153,19 +153,19 @@ def test_links_that_always_touch_are_ignored_and_those_built_close_can_move(gap,
     plan(arm, [0, 0], Ptp([1, 1]), scene=scene)
 
 
-def test_a_levers_bound_holds_for_slides_and_mimics():
+def test_motion_bounds_hold_for_prismatic_joints_and_mimics():
     for arm in (Arm.from_urdf(ROOT / "urdf" / f"{name}.urdf") for name in ("scara", "planar_prr")):
         scene = Scene(arm)
         scene.add_sphere("ball", 0.01, pose((3.0, 2.0, 4.0)))
-        world, random = checker_of(scene), np.random.default_rng(0)
+        checker, random = checker_of(scene), np.random.default_rng(0)
         for q in random.uniform(
             *finite_ranges(arm.limits, arm.prismatic), (30, len(arm.prismatic))
         ):
             step = 1e-2 * random.normal(size=q.size) * (random.random(q.size) < 0.5)
             before, after = (
-                world.distances(x, np.full(world.margins.size, 99.0)) for x in (q, q + step)
+                checker.distances(x, np.full(checker.margins.size, 99.0)) for x in (q, q + step)
             )
-            assert (np.abs(after - before) <= world.levers @ np.abs(step) + 1e-5).all()
+            assert (np.abs(after - before) <= checker.motion_bounds @ np.abs(step) + 1e-5).all()
 
 
 @pytest.mark.parametrize("margin", [0.0, 0.005])
@@ -411,3 +411,15 @@ def test_bad_input_is_named(scene, call, cause):
     with pytest.raises(InputError, match=cause):
         call(scene)
     assert not scene.obstacles
+
+
+@pytest.mark.parametrize(("mesh", "hinted"), [("package://gone/a.stl", True), ("${a}.stl", False)])
+def test_only_a_mesh_that_is_not_found_gets_the_hint_on_packages(mesh, hinted):
+    shape = f'<collision><geometry><mesh filename="{mesh}"/></geometry></collision>'
+    arm = Arm.from_urdf(
+        f"""<robot name="r"><link name="a"/><link name="b">{shape}</link>
+        <joint name="j" type="continuous"><parent link="a"/><child link="b"/></joint></robot>"""
+    )
+    with pytest.raises(ModelError, match="cannot be checked for b") as refusal:
+        Scene(arm)
+    assert ("--package-dir" in str(refusal.value)) == hinted

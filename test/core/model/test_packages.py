@@ -94,3 +94,16 @@ def test_a_search_ends_and_says_so(root, monkeypatch):
     vendor(root / "src" / ("d/" * 30))
     with pytest.raises(ModelError, match="ended after 20 files"):
         length(write(root / "src/cell/cell.xacro", CELL))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        '<xacro:include filename="config/$(arg model)/joint.xacro"/>',
+        '<xacro:property name="file" value="config/$(arg model)/a.yaml"/>${xacro.load_yaml(file)}',
+    ],
+)
+def test_a_default_argument_that_names_no_file_is_pointed_out(root, use):
+    text = robot("a b", '<xacro:arg name="model" default="choose_one"/>' + use)
+    with pytest.raises(ModelError, match="'model' is at its default, 'choose_one'"):
+        Arm.from_urdf(write(root / "cell.xacro", text))

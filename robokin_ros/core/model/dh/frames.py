@@ -1,4 +1,8 @@
-"""Assigning Denavit-Hartenberg frames to any chain."""
+"""Assigning Denavit-Hartenberg frames (1955) to any chain, along the common normals of its axes.
+
+A standard row is Rz(theta) Tz(d) Tx(a) Rx(alpha). Between axes that are almost parallel it also has
+Hayati's rotation Ry(beta) (1983).
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,7 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array, frozen
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.model.chain import Chain, mimic_rule
+from robokin_ros.core.model.chain import Chain, frames_at_zero, mimic_rule
 from robokin_ros.core.model.description import Joint
 from robokin_ros.core.model.dh.table import DhRow, DhTable, screw_x, screw_z
 from robokin_ros.core.model.limits import QUANTITIES, Limits
@@ -28,7 +32,7 @@ def assign_frames(chain: Chain, limits: Limits, convention: str = "standard") ->
     if convention not in ("standard", "modified"):
         raise InputError(f"convention must be 'standard' or 'modified', not {convention!r:.40}.")
     joints = [joint for joint in chain.description.joints_to(chain.tip) if joint in chain.driven]
-    *axes, base_T_tip = _frames_at_zero(chain.tip_path)
+    *axes, base_T_tip = frames_at_zero(chain.tip_path)
     direction, point = axes[0][:3, 2], axes[0][:3, 3]
     base = frame = frame_with_z(direction)
     base[:3, 3] = point - direction * (direction @ point)
@@ -50,14 +54,6 @@ def assign_frames(chain: Chain, limits: Limits, convention: str = "standard") ->
             for before, row in zip([DhRow(""), *rows], rows, strict=False)
         ]
     return DhTable(chain.description.name, convention, tuple(rows), _clean(base), _clean(tool))
-
-
-def _frames_at_zero(path: Array) -> list[Array]:
-    """Each joint's frame, whose z is its axis, and then the tip's: all in the base."""
-    frames = [np.eye(4)]
-    for row in path:
-        frames.append(frames[-1] @ np.vstack([row[:12].reshape(4, 3).T, (0.0, 0.0, 0.0, 1.0)]))
-    return frames[1:]
 
 
 def _row(joint: Joint, chain: Chain, limits: Limits) -> DhRow:

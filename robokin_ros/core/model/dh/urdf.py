@@ -14,7 +14,7 @@ from robokin_ros.core.spatial.rotations import rpy_of
 
 BASE, TIP = "base_link", "tool0"
 
-# URDF has no endless slide. The reader takes a limit this far away as none.
+# URDF has no endless prismatic joint. The reader takes a limit this far away as none.
 _ENDLESS = 1e9
 
 

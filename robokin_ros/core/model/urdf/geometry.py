@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 from robokin_ros.core.arrays import Array, frozen
-from robokin_ros.core.errors import ModelError, valid_names
+from robokin_ros.core.errors import MeshNotFoundError, ModelError, valid_names
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.immutable import Immutable
 from robokin_ros.core.model.urdf.packages import Packages
@@ -84,7 +84,7 @@ def find_mesh(name: str, packages: Packages) -> Path:
         reason = "only package://, file:// and plain paths are read"
     else:
         reason = "there is no such file"
-    raise ModelError(f"Cannot find the mesh '{name:.200}': {reason}.")
+    raise MeshNotFoundError(f"Cannot find the mesh '{name:.200}': {reason}.")
 
 
 def _candidates(name: str, packages: Packages) -> Iterator[Path]:

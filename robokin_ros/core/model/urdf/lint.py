@@ -1,4 +1,4 @@
-"""Tags and attributes that the reader passes over, but that look like slips and not a vendor's."""
+"""Tags and attributes that the reader passes over, but that look like typos and not a vendor's."""
 
 from __future__ import annotations
 
@@ -35,12 +35,12 @@ def typos(robot: Element) -> Iterator[str]:
     """A sentence for each misspelt or repeated part of a link or a joint."""
     for element in robot:
         if element.tag in ("link", "joint"):
-            yield from (f"In {label(element)}, {slip}." for slip in _slips(element))
+            yield from (f"In {label(element)}, {typo}." for typo in _typos_in(element))
         elif "name" in element.attrib and (meant := _meant(element.tag, ("link", "joint"))):
             yield f"The {label(element)} is ignored, but looks like a misspelt <{meant}>."
 
 
-def _slips(element: Element) -> Iterator[str]:
+def _typos_in(element: Element) -> Iterator[str]:
     # A near miss beside the standard name takes nothing away, so it is a vendor's own.
     standard = _ATTRIBUTES.get(element.tag, ())
     absent = [name for name in standard if name not in element.attrib]
@@ -58,7 +58,7 @@ def _slips(element: Element) -> Iterator[str]:
         if len(parts) > 1:
             yield f"<{tag}> appears {len(parts)} times, and only the first counts"
         if parts:
-            yield from _slips(parts[0])
+            yield from _typos_in(parts[0])
 
 
 def _meant(written: str, names: Iterable[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Reading a URDF's links and joints into a `Description`."""
+"""The URDF parser: a robot's links and joints, as a `Description`."""
 
 from __future__ import annotations
 
@@ -155,13 +155,13 @@ def _known(*limits: float) -> float | None:
 
 
 def _planar_as_three(joint: Joint) -> list[Joint]:
-    """Two slides and a turn, named as MoveIt names a planar joint's variables."""
+    """Two prismatic joints and a continuous one, named as MoveIt names their variables."""
     plane = frame_with_z(joint.axis)
     x, y, theta = (f"{joint.name}/{variable}" for variable in ("x", "y", "theta"))
-    slide = replace(joint, kind="prismatic", mimic=None)
-    onward = replace(slide, parent_T_joint=frozen(np.eye(4)))
+    prismatic = replace(joint, kind="prismatic", mimic=None)
+    onward = replace(prismatic, parent_T_joint=frozen(np.eye(4)))
     return [
-        replace(slide, name=x, child=x, axis=frozen(plane[:3, 0])),
+        replace(prismatic, name=x, child=x, axis=frozen(plane[:3, 0])),
         replace(onward, name=y, parent=x, child=y, axis=frozen(plane[:3, 1])),
         replace(onward, name=theta, parent=y, kind="continuous"),
     ]

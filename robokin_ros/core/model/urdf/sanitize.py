@@ -1,4 +1,4 @@
-"""The cleaning pass: what urdf_parser_py is given of a link or a joint.
+"""Sanitising a URDF: what urdf_parser_py is given of a link or a joint.
 
 The parser prints or fails on anything that it does not know, and its errors name no element. So
 it gets only the parts that robokin reads, with their numbers checked and their defaults filled in.

@@ -38,7 +38,7 @@ class Document(NamedTuple):
         valid, file = sorted(self.arguments), self.path.name if self.path else "the text"
         for name in names:
             if name not in valid:
-                choices = valid_names(name, valid) if valid else "it takes none"
+                choices = valid_names(name, valid, if_none="it takes none")
                 raise ModelError(f"There is no xacro argument '{name}' in {file}: {choices}.")
 
 

@@ -83,12 +83,20 @@ def _cause(error: Exception, arguments: _Arguments) -> str:
         return f"it needs the argument '{arguments.lacking}'. {_how_to_pass(arguments.lacking)}"
     cause = _SAID_TWICE.sub(r"\1", " ".join(str(error).split())).rstrip(".")
     # Some vendors make an argument compulsory by a default that names no real file.
+    missing = _missing_file(error)
     for name, value in arguments.items():
-        if name not in arguments.given and value and f"/{value}/" in cause and "No such" in cause:
+        if name not in arguments.given and value and f"/{value}/" in missing:
             return (
                 f"{cause}. The argument '{name}' is at its default, '{value}'. {_how_to_pass(name)}"
             )
     return cause
+
+
+def _missing_file(error: BaseException | None) -> str:
+    """The file whose absence led to an error, or an empty text."""
+    while error is not None and not isinstance(error, FileNotFoundError):
+        error = error.__context__
+    return str(error.filename) if error else ""
 
 
 def _how_to_pass(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.collision.checker import World
+from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.errors import CollisionError
 from robokin_ros.core.kinematics.joint_ranges import restart_point, to_nearest_turns
 from robokin_ros.core.motion.continuous_collision import Clearance
@@ -24,7 +24,7 @@ _MOST_GOALS = 4
 class Avoiding:
     """For one plan, whose `notes` tell of each detour."""
 
-    def __init__(self, arm: Arm, world: World, notes: list[str]) -> None:
+    def __init__(self, arm: Arm, world: CollisionChecker, notes: list[str]) -> None:
         self._arm, self._world, self._notes = arm, world, notes
 
     def way(self, start: Array, nearest: Array, task: str | None, index: int) -> list[Curve]:
@@ -81,7 +81,7 @@ def _other_solutions(arm: Arm, start: Array, nearest: Array, task: str) -> list[
     """The nearest to the start first."""
     goal, solver = arm.fk(nearest), internals_of(arm).solver
     rows = list(arm.ik_all(goal, start)) if task == "pose" else []
-    if solver.has_spare_joints(task):
+    if solver.is_redundant(task):
         seeds = np.empty((_SEEDS, start.size))
         for attempt, seed in enumerate(seeds, 1):
             restart_point(solver.ranges, nearest, attempt, seed)

@@ -11,15 +11,15 @@ from robokin_ros.core.budget import spend_sphere_tests, sphere_tests_left
 from robokin_ros.core.collision.proximity import (
     BODY,
     FREE,
-    LEVERS,
+    MOTION_BOUNDS,
     TOO_CLOSE,
     Tables,
     gap_of_roots,
-    judge,
-    new_room,
+    new_scratch,
     place_all,
     place_bodies,
     place_shape,
+    query_proximity,
 )
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.continuous_collision import Clearance
@@ -49,11 +49,11 @@ class Space:
     ) -> None:
         world, margins = clearance.world, clearance.margins
         self._tables, self._ends, self._flare, self._stride = world.tables, ends, flare, stride
-        self._levers = np.maximum(world.levers.max(axis=0), 1e-3)
+        self._levers = np.maximum(world.motion_bounds.max(axis=0), 1e-3)
         self.weights = np.maximum(self._levers, _LIGHTEST * self._levers.max())
         full = margins + padding
         near = [np.minimum(world.distances(q, full) - 1e-5, full) for q in ends]
-        roomy = (world.verdicts(postures, _ROOMY * full)[0] == FREE).mean(axis=0) > _USUALLY
+        roomy = (world.classify(postures, _ROOMY * full)[0] == FREE).mean(axis=0) > _USUALLY
         full = np.where(roomy, full, np.minimum(np.minimum(*near), margins + 0.1 * padding))
         self._needs = np.array([full, *near])
         self._fewer_needs = np.minimum(self._needs, 0.5 * (self._needs + margins))
@@ -100,7 +100,7 @@ def _free_until(
 ) -> tuple[float, float]:
     """Also gives the number of sphere tests, and stops once that is over `most_tests`."""
     tables = Tables(bodies, shapes, spheres, pairs)
-    room, q = new_room(tables), np.empty(levers.size)
+    room, q = new_scratch(tables), np.empty(levers.size)
     place_all(tables, points[0], room)
     tests = room.tests
     tests[0] += len(shapes) + len(pairs)
@@ -110,7 +110,7 @@ def _free_until(
         a, b = points[i], points[i + 1]
         steps = max(math.ceil(_travel(levers, a, b) / stride), 1)
         for pair in range(len(pairs)):
-            loss[pair] = _travel(pairs[pair, LEVERS:], a, b) / steps
+            loss[pair] = _travel(pairs[pair, MOTION_BOUNDS:], a, b) / steps
         for step in range(1, steps + 1):
             tests[0] += _STEP + 0.25 * len(pairs)
             if tests[0] > most_tests:
@@ -125,13 +125,13 @@ def _free_until(
                 need = needs[_FULL, pair]
                 for end in range(2):
                     if needs[1 + end, pair] < need:
-                        away = _travel(pairs[pair, LEVERS:], q, ends[end])
+                        away = _travel(pairs[pair, MOTION_BOUNDS:], q, ends[end])
                         need = min(need, needs[1 + end, pair] + flare * away)
                 known[pair] -= loss[pair]
                 if known[pair] <= need:
                     known[pair] = gap_of_roots(tables, pair, room.placed)
                 if need > 0.0 and known[pair] <= need:
-                    verdict, known[pair] = judge(tables, pair, room, need, need)
+                    verdict, known[pair] = query_proximity(tables, pair, room, need, need)
                     if verdict == TOO_CLOSE:
                         return i + (step - 1) / steps, tests[0]
     return len(points) - 1.0, tests[0]
