@@ -17,23 +17,23 @@ def interrupt_on_stop() -> None:
     """The first stop signal raises KeyboardInterrupt. Later ones leave the clean-up alone."""
 
     def interrupt(*_: object) -> None:
-        _handle_stop_and_hangup(signal.SIG_IGN)
+        _handle_stop(signal.SIG_IGN)
         raise KeyboardInterrupt
 
-    _handle_stop_and_hangup(interrupt)
+    _handle_stop(interrupt)
 
 
 @contextmanager
 def exit_on_stop() -> Iterator[None]:
     """For work with nothing to clean up, such as compiling, which swallows exceptions."""
-    _handle_stop_and_hangup(lambda *_: os._exit(INTERRUPTED))
+    _handle_stop(lambda *_: os._exit(INTERRUPTED))
     try:
         yield
     finally:
         interrupt_on_stop()
 
 
-def _handle_stop_and_hangup(handler: Any) -> None:
+def _handle_stop(handler: Any) -> None:
     handle_stop(handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         signal.signal(signal.SIGHUP, handler)
