@@ -37,12 +37,12 @@ class Place(NamedTuple):
     def __str__(self) -> str:
         return f"'{self.file}', line {self.line}" + (f", {self.part}" if self.part else "")
 
-    def error(self, sentence: str) -> InputError:
-        return InputError(f"{self}: {sentence}")
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self}: {message}")
 
     @contextmanager
     def blamed(self, also: type[Exception] = InputError) -> Iterator[None]:
-        """Puts this place before the sentence of an InputError, or of an error of `also`."""
+        """Puts this place before the message of an InputError, or of an error of `also`."""
         try:
             yield
         except (InputError, also) as error:
@@ -127,7 +127,7 @@ def read_entries(
     """The file's one document. Reading ends at the first sign that it is too large.
 
     Errors call the file a `kind`, such as "program", and what its lists hold `items`.
-    `most_keys` is the largest mapping, with the sentence that refuses a larger one.
+    `most_keys` is the largest mapping, with the message that refuses a larger one.
     `text` is the file's, if it has been read.
     """
     file, text = os.fspath(path), read_yaml_text(path) if text is None else text

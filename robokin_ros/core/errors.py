@@ -1,4 +1,4 @@
-"""The errors of robokin. Each has a `code`, which ROS replies carry beside the sentence."""
+"""The errors of robokin. Each has a `code`, which ROS replies carry beside its message."""
 
 from __future__ import annotations
 
@@ -124,7 +124,7 @@ class CollisionError(RobokinError):
 
     Attributes:
         bodies: the names of the two links or obstacles.
-        time: when on the trajectory (s), or None if the goal or the way was refused before timing.
+        time: when on the trajectory (s), or None if the goal or path was refused before timing.
     """
 
     code = "COLLISION"

@@ -136,17 +136,17 @@ class ArmDynamics(ArmKinematics):
 
     @property
     def warnings(self) -> list[str]:
-        """What robokin had to assume or leave out for this arm, in a sentence each."""
-        sentences = [*self.description.notes, *self._internals.overrides.notes]
+        """What robokin had to assume or leave out for this arm, in a message each."""
+        messages = [*self.description.notes, *self._internals.overrides.notes]
         if self._massless_links:
-            sentences.append(self._missing_inertia())
+            messages.append(self._missing_inertia())
         if self.has_inertia and self._internals.placeholder_efforts:
             names = ", ".join(self._names[j] for j in self._internals.placeholder_efforts)
-            sentences.append(
+            messages.append(
                 f"The URDF's effort limits of {names} could not hold the arm up, so they are taken "
                 "for placeholders and not enforced: give real ones as max_effort in a limits file."
             )
-        return sentences
+        return messages
 
     def _torques(self, gravity: Array, q: Array, qd: Array, qdd: Array, friction: bool) -> Array:
         if q.ndim == 2:

@@ -26,7 +26,7 @@ _ROUNDING = 1e-3
 
 
 def suspects(arm: Arm) -> list[str]:
-    """A sentence for each finding, the likely mistakes first. It includes `arm.warnings`."""
+    """A message for each finding, the likely mistakes first. It includes `arm.warnings`."""
     return [
         *_millimetres(arm),
         *_degrees(arm),

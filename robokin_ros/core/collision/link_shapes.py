@@ -27,7 +27,7 @@ class LinkParts(NamedTuple):
 def link_parts(description: Description, packages: Packages) -> LinkParts:
     require_coal()
     shapes, flaws = read_shapes(description, "collision")
-    parts, missing = [], {link: sentences[0] for link, sentences in flaws.items()}
+    parts, missing = [], {link: messages[0] for link, messages in flaws.items()}
     not_found = set()
     for shape in shapes:
         try:

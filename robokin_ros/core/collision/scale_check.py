@@ -24,7 +24,7 @@ class OutOfScaleWarning(RuntimeWarning):
 
 
 def out_of_scale(description: Description, parts: Iterable[Part]) -> list[str]:
-    """A sentence on the shapes that are far too large, and one on those far too small."""
+    """A message on the shapes that are far too large, and one on those far too small."""
     lengths = _lengths(description)
     length = max(lengths.values(), default=0.0)
     large: dict[str, float] = {}
@@ -45,10 +45,10 @@ def out_of_scale(description: Description, parts: Iterable[Part]) -> list[str]:
         (large, "large", "A mesh in millimetres needs a scale of 0.001."),
         (small, "small", "A mesh in metres, or one that states its unit, needs no scale."),
     )
-    return [_sentence(sizes, fault, length) + remedy for sizes, fault, remedy in advice if sizes]
+    return [_message(sizes, fault, length) + remedy for sizes, fault, remedy in advice if sizes]
 
 
-def _sentence(sizes: dict[str, float], fault: str, length: float) -> str:
+def _message(sizes: dict[str, float], fault: str, length: float) -> str:
     first, size = next(iter(sizes.items()))
     return (
         f"Shapes of {listed(sizes)} are out of scale, far too {fault}, so "

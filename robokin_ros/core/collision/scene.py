@@ -126,19 +126,19 @@ class Scene:
 
     @property
     def unchecked(self) -> list[str]:
-        """Sentences on the parts of the robot that collisions are not checked for."""
+        """Messages on the parts of the robot that collisions are not checked for."""
         links = self._links
-        sentences = []
+        messages = []
         if links.missing:
             first = next(iter(links.missing.values()))
-            sentences.append(
+            messages.append(
                 f"Shapes of these links are not checked: {', '.join(links.missing)}. {first}"
             )
         elif not any(self._arm.moves_link(part.link) for part in links.parts):
             return ["Nothing is checked: no moving link has a <collision> shape."]
         if links.bare:
-            sentences.append(f"These links have no <collision> shape: {', '.join(links.bare)}.")
-        return sentences + self.out_of_scale
+            messages.append(f"These links have no <collision> shape: {', '.join(links.bare)}.")
+        return messages + self.out_of_scale
 
     @property
     def out_of_scale(self) -> list[str]:
@@ -299,8 +299,8 @@ class Scene:
         return Part(name, link, obstacle.pose @ sunk, solid)
 
     def _warn_of_scale(self, parts: list[Part]) -> None:
-        for sentence in out_of_scale(self._arm.description, parts):
-            warnings.warn(sentence, OutOfScaleWarning, stacklevel=3)
+        for message in out_of_scale(self._arm.description, parts):
+            warnings.warn(message, OutOfScaleWarning, stacklevel=3)
 
     def _add(
         self, name: str, kind: str, size: ArrayLike, where: ArrayLike, mesh: Path | None = None
@@ -376,7 +376,7 @@ def checked_margin(margin: float) -> float:
 def scene_as_far_as_possible(
     arm: Arm, *arguments: Any, **options: Any
 ) -> tuple[Scene | None, list[str]]:
-    """A partial scene, or None without coal; and the sentences on what is not checked."""
+    """A partial scene, or None without coal; and the messages on what is not checked."""
     try:
         require_coal()
     except ModelError as error:

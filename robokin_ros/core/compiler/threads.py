@@ -15,7 +15,7 @@ def in_shares(
 ) -> None:
     """Run the kernel `fill(*fixed, *batches)`, with at least `least` items for each thread.
 
-    The threads live only for this call, so callers share nothing and a fork inherits nothing. They
+    The threads live only for this call, so callers chunk nothing and a fork inherits nothing. They
     hold no GIL while they work, and there is at most one for each core that the caller may use.
     """
     size = len(batches[0])
@@ -31,21 +31,21 @@ def _in_threads(
     size = len(batches[0])
     failures: list[Exception] = []
 
-    def work(share: int) -> None:
-        items = slice(size * share // count, size * (share + 1) // count)
+    def work(chunk: int) -> None:
+        items = slice(size * chunk // count, size * (chunk + 1) // count)
         try:
             fill(*fixed, *(batch[items] for batch in batches))
         except Exception as error:
             failures.append(error)
 
     helpers = []
-    for share in range(1, count):
-        helper = Thread(target=work, args=(share,), name="robokin batch")
+    for chunk in range(1, count):
+        helper = Thread(target=work, args=(chunk,), name="robokin batch")
         try:
             helper.start()
             helpers.append(helper)
         except RuntimeError:  # the system allows no more threads
-            work(share)
+            work(chunk)
     work(0)
     for helper in helpers:
         helper.join()

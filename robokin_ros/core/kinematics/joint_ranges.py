@@ -15,7 +15,7 @@ LOWER = 0
 UPPER = 1
 PERIODIC = 2  # 1 where a whole turn of the joint leaves the arm as it was
 SPAN = 3  # a large move of the joint: a radian, or the arm's size
-STRIDE = 4  # the joint's share of the sequence that restarts are drawn from
+STRIDE = 4  # the joint's step in the sequence that restarts are drawn from
 
 TURN = 2.0 * math.pi
 _PER_TURN = 1.0 / TURN

@@ -51,7 +51,7 @@ class Shape(Immutable):
 def read_shapes(
     description: Description, role: Literal["visual", "collision"]
 ) -> tuple[list[Shape], dict[str, list[str]]]:
-    """Every link's shapes of one role and, by link, a sentence for each that cannot be read."""
+    """Every link's shapes of one role and, by link, a message for each that cannot be read."""
     robot = parse_xml(description.xml)
     colors = _named_colors(robot)
     shapes: list[Shape] = []

@@ -32,7 +32,7 @@ _ALIKE = 0.8
 
 
 def typos(robot: Element) -> Iterator[str]:
-    """A sentence for each misspelt or repeated part of a link or a joint."""
+    """A message for each misspelt or repeated part of a link or a joint."""
     for element in robot:
         if element.tag in ("link", "joint"):
             yield from (f"In {label(element)}, {typo}." for typo in _typos_in(element))
