@@ -108,13 +108,15 @@ def test_a_twist_and_a_streamed_pose_move_the_tool_and_time_out(cell):
         publisher = cell.publisher(type(message), f"robokin/servo/{topic}")
         timer = cell.ros.node.create_timer(0.02, lambda: publisher.publish(message))
         cell.ros.wait_for(lambda: until(ARM.fk(cell.position)), f"the {topic} to be followed")
+        tool = ARM.fk(cell.position)
         timer.cancel()
         cell.wait_until_idle()
+        return tool
 
-    stream("twist", twist, lambda tool: tool[1, 3] > here[1, 3] + 0.02)
-    # Braking for a late step leaves the line, and is told of.
-    drift = np.abs(ARM.fk(cell.position) - here)[[0, 2]].max()
-    assert drift < 1e-3 or any("too late" in status.message for status in cell.statuses[heard:])
+    tool = stream("twist", twist, lambda tool: tool[1, 3] > here[1, 3] + 0.02)
+    # Only braking leaves the line: for a late step, or for a pause in the commands. Both are told.
+    was_unbroken = [status.code for status in cell.statuses[heard:]] == ["SERVOING", "STOPPED"]
+    assert np.abs(tool - here)[[0, 2]].max() < 1e-3 or not was_unbroken
     stream("pose", goal, lambda tool: max(pose_error(tool, pose([0, 0, -0.02]) @ here)) < 1e-4)
     assert "SERVOING" in [status.code for status in cell.statuses[heard:]]
     cell.check_steps(references)

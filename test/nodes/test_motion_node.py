@@ -68,6 +68,8 @@ def complete(rig, send_goal):
     [trajectory] = rig.ros.wait_for(lambda: rig.sent[count:], "a trajectory")
     assert list(trajectory.points[0].positions) == pytest.approx(start)
     assert rig.user.outcome(accepted).code == "ARRIVED"
+    end = list(trajectory.points[-1].positions)  # an arm has arrived once it is within tolerance
+    rig.ros.wait_for(lambda: np.allclose(rig.driver.positions, end, 0.0, 1e-12), "the last point")
     assert len(rig.sent) == count + 1
     return trajectory
 
