@@ -24,20 +24,24 @@ PROGRESS := | sed -unE 's/^(Collecting [A-Za-z0-9_.-]+|Installing collected pack
 SHELL := bash
 .SHELLFLAGS := -o pipefail -c
 
-.PHONY: help setup demo test lint bench clean
+.PHONY: help setup demo test test-all lint bench clean
 
 help:
-	@echo "make demo    take a simulated arm on a tour of poses, and show it in a browser"
-	@echo "make test    run the tests (ARGS goes to pytest)"
-	@echo "make lint    run ruff, mypy and import-linter"
-	@echo "make bench   race other libraries, and rewrite the figures in docs/reference/benchmarks.md"
-	@echo "make setup   only prepare $(VENV)"
-	@echo "make clean   remove the virtual environments"
+	@echo "make demo      take a simulated arm on a tour of poses, and show it in a browser"
+	@echo "make test      run the quick tests (ARGS goes to pytest)"
+	@echo "make test-all  run those, and the slow ones that start nodes or run long series"
+	@echo "make lint      run ruff, mypy and import-linter"
+	@echo "make bench     race other libraries, and rewrite the figures in docs/reference/benchmarks.md"
+	@echo "make setup     only prepare $(VENV)"
+	@echo "make clean     remove the virtual environments"
 
 demo: $(VENV)/installed
 	@$(BIN)/python -m robokin_ros.cli demo $(ARGS)
 
 test: $(VENV)/installed-dev setup
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-all: $(VENV)/installed-dev setup
 	$(BIN)/python -m pytest $(ARGS)
 
 lint: $(VENV)/installed-dev

@@ -12,6 +12,8 @@ from support.ros import BEST_EFFORT, Ros
 # isort: split
 from sensor_msgs.msg import JointState
 
+pytestmark = pytest.mark.slow
+
 PROFILE_WITH_A_PEER = """<?xml version="1.0"?>
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="robot" is_default_profile="true"><rtps><builtin>

@@ -16,6 +16,8 @@ from robokin_ros.bringup.hardware import start_positions
 from robokin_ros.shipped import shipped_path
 from support.robots import EVERY_ROBOT
 
+pytestmark = pytest.mark.slow
+
 PYTHON = os.environ.get("ROBOKIN_GAZEBO_PYTHON")
 if not PYTHON:
     pytest.skip("ROBOKIN_GAZEBO_PYTHON names no Python with gz.sim8", allow_module_level=True)

@@ -30,6 +30,8 @@ from robokin_ros.client import Client
 from support.commands import children, is_running, wait_for_nodes
 from support.robots import EVERY_ROBOT, ROOT
 
+pytestmark = pytest.mark.slow
+
 needs("ros_gz_sim", "ros_gz_bridge", "gz_ros2_control", *PACKAGES)
 
 full = pytest.mark.skipif(os.environ.get("ROBOKIN_FULL") != "1", reason="ROBOKIN_FULL is not 1")

@@ -10,6 +10,8 @@ import pytest
 
 from support.robots import ROOT
 
+pytestmark = pytest.mark.slow
+
 CMAKE = """cmake_minimum_required(VERSION 3.16)
 project(robokin_msgs)
 find_package(ament_cmake REQUIRED)

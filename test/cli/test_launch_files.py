@@ -13,6 +13,8 @@ from rcl_interfaces.srv import GetParameters
 from std_msgs.msg import String
 from workspace import LAUNCH
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def ros():

@@ -17,6 +17,8 @@ from robokin_ros.ros.conversions import nanoseconds_of
 from support.commands import children, is_running
 from support.robots import OWN_URDF, shared_arm, urdf_path
 
+pytestmark = pytest.mark.slow
+
 needs("controller_manager", BROADCASTER, "joint_trajectory_controller", "robot_state_publisher")
 
 DRIVER = """<ros2_control name="real" type="system">

@@ -12,6 +12,8 @@ from support.ros import Ros
 # isort: split
 from robokin_ros.client import Client
 
+pytestmark = pytest.mark.slow
+
 SCARA = ROOT / "urdf/scara.urdf"
 START = [0.5, 0.2, 1.0]
 

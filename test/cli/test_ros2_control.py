@@ -25,6 +25,8 @@ from robokin_ros.execution.reports import Settings
 from support.cell import FULL, let_pass
 from support.robots import shared_arm, urdf_path
 
+pytestmark = pytest.mark.slow
+
 needs("controller_manager", "joint_trajectory_controller", "robot_state_publisher")
 control_msgs = pytest.importorskip("control_msgs.msg")
 State = control_msgs.JointTrajectoryControllerState

@@ -19,6 +19,8 @@ from sensor_msgs.msg import JointState
 
 from robokin_msgs.msg import Status
 
+pytestmark = pytest.mark.slow
+
 RUN_OWN_ARM = [*ROBOKIN, "run", "--urdf", OWN_URDF, "--sim"]
 
 

@@ -13,6 +13,8 @@ from support.ros import BEST_EFFORT, Ros
 # isort: split
 from sensor_msgs.msg import JointState
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cell():

@@ -22,6 +22,8 @@ from robokin_ros.ros.parameter_values import PARAMETERS
 from support.robots import OWN_URDF, ROOT
 from support.ros import LATCHED, Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 NODES = "sim", "motion", "kinematics", "dynamics"

@@ -18,6 +18,8 @@ from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.client import Client
 from support.robots import OWN_URDF, ROOT
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 ARM = Arm.from_urdf(OWN_URDF)

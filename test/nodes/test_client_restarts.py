@@ -21,6 +21,8 @@ from robokin_ros.client import Client
 from robokin_ros.ros import pulse
 from support.robots import OWN_URDF
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 START = np.array([0.1, -0.3, -0.5, 0.2, -0.8, 0.3])

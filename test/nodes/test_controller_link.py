@@ -10,6 +10,8 @@ from rcl_interfaces.srv import GetParameters
 
 from support.ros import Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 LONG = START + [2.5, 0, 0, 0, 0, 0]

@@ -20,6 +20,8 @@ from robokin_ros import Arm
 from robokin_ros.bringup.programs import with_simulator
 from support.robots import OWN_URDF
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 ARM = Arm.from_urdf(OWN_URDF)

@@ -20,6 +20,8 @@ from robokin_ros.ros.conversions import (
     vector_message,
 )
 
+pytestmark = pytest.mark.slow
+
 SECOND = 10**9
 ELBOW = ARM.description.joints["joint3"].child
 BASE_T_GOAL = ARM.fk(START + 0.15)

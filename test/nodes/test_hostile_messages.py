@@ -21,6 +21,8 @@ from robokin_ros.ros.parameter_values import PARAMETERS
 from support.robots import OWN_URDF
 from support.ros import Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 COUNT = 1000 if FULL else 20

@@ -15,6 +15,8 @@ from robokin_ros.ros.parameter_values import as_texts
 from robokin_ros.shipped import shipped_path
 from support.robots import OWN_URDF
 
+pytestmark = pytest.mark.slow
+
 URDF = OWN_URDF.read_text()
 NAMES = [f"joint{number}" for number in range(1, 7)]
 UR_NAMES = "shoulder_pan shoulder_lift elbow wrist_1 wrist_2 wrist_3"

@@ -13,6 +13,8 @@ from robokin_ros import pose
 from robokin_ros.core.spatial import pose_error
 from support.ros import Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 SOUND = {"lag": 0.0, "sag": 0.0, "speed_scaling": 1.0, "clock_skew": 0.0}

@@ -19,6 +19,8 @@ from support.cell import FULL, START, Cell, let_pass  # isort: skip (it builds r
 from support.robots import ROOT
 from support.ros import Ros, wait_for
 
+pytestmark = pytest.mark.slow
+
 NEAR, FAR = "192.0.2.1", "192.0.2.2"
 ENDINGS = {"ARRIVED", "PREEMPTED", "STOPPED"}
 FAULTS = {"STALE_JOINT_STATE", "MESSAGE_LOST", "CONTROLLER_IGNORES", "NOT_AT_REST", "TOO_LATE"}

@@ -18,6 +18,8 @@ from robokin_ros.ros.conversions import header_message, pose_message, read_pose,
 from robokin_ros.ros.markers import ellipsoid_markers
 from robokin_ros.shipped import shipped_path
 
+pytestmark = pytest.mark.slow
+
 # The names come from RViz's configuration, so that it cannot drift from the nodes.
 _RVIZ = yaml.safe_load(shipped_path("config/robokin.rviz").read_text())
 DISPLAYS = {d["Class"].split("/")[1]: d for d in _RVIZ["Visualization Manager"]["Displays"]}

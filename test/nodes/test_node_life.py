@@ -14,6 +14,8 @@ from robokin_msgs.srv import ForwardKinematics
 from robokin_ros import Arm
 from support.robots import OWN_URDF
 
+pytestmark = pytest.mark.slow
+
 FAILING_NODE = """
 from robokin_msgs.srv import ForwardKinematics
 from robokin_ros.ros.node import ArmNode, run_node

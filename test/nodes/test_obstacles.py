@@ -17,6 +17,8 @@ from support.rig import START, Rig
 from support.robots import OWN_URDF, ROOT
 from support.ros import LATCHED, Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 pytest.importorskip("coal")
 

@@ -20,6 +20,8 @@ from robokin_msgs.srv import GetLimits, InverseDynamics, Plan, SetPayload
 from robokin_ros import Arm
 from support.robots import OWN_URDF
 
+pytestmark = pytest.mark.slow
+
 URDF = OWN_URDF.read_text()
 ARM = Arm.from_urdf(URDF)
 START = np.array([0.1, -0.3, -0.5, 0.2, -0.8, 0.3])

@@ -10,6 +10,8 @@ from support.cell import ARM, START, Cell  # isort: skip (it builds robokin_msgs
 
 from support.ros import Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 FAR = START + [2.0, 0.3, 0.3, 0.3, 0.3, 0.3]

@@ -16,6 +16,8 @@ from robokin_msgs.srv import ForwardKinematics, InverseDynamics, SetPayload
 from robokin_ros.ros.conversions import nanoseconds_of
 from support.ros import Ros
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("mujoco")
 
 TIMEOUT = 0.5  # s of simulated time: the default joint_state_timeout

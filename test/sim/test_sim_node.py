@@ -19,6 +19,8 @@ from rclpy.qos import ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+pytestmark = pytest.mark.slow
+
 MODULE = "robokin_ros.sim.node"
 URDF = OWN_URDF.read_text()
 NAMES = [f"joint{number}" for number in range(1, 7)]

@@ -23,6 +23,8 @@ from robokin_ros.bringup.programs import SIMULATOR, with_simulator
 from robokin_ros.ros.conversions import nanoseconds_of, time_message
 from robokin_ros.sim.command import SECOND
 
+pytestmark = pytest.mark.slow
+
 URDF = """<robot name="r"><link name="base"/><link name="arm"/>
   <joint name="j" type="revolute"><parent link="base"/><child link="arm"/>
   <limit lower="-3" upper="3" velocity="3" effort="1"/></joint></robot>"""

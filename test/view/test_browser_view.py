@@ -17,6 +17,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from robokin_ros.ros.markers import arm_size
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x class=injected>**{1+1}**"
 LINK = r"\d+"  # the names of the scene's nodes
 MARKER = r"marker\d+"

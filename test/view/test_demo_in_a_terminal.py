@@ -13,6 +13,8 @@ import pytest
 from support.commands import ROBOKIN, assert_tour_done, children, is_running
 from support.ros import START_TIMEOUT, Ros, wait_for
 
+pytestmark = pytest.mark.slow
+
 pytest.importorskip("viser", reason="viser is not installed")
 
 

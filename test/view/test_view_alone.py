@@ -20,6 +20,8 @@ from websockets.sync.client import connect  # noqa: E402
 
 from robokin_ros import pose  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 URDF = """<robot name="slide">
   <link name="base">
     <visual><geometry><mesh filename="package://parts/block.stl"/></geometry></visual>
