@@ -28,7 +28,8 @@ pytest.importorskip("mujoco")
 
 NODES = "sim", "motion", "kinematics", "dynamics"
 URDF = OWN_URDF.read_text()
-MANUAL = (ROOT / "docs/reference/interfaces.md").read_text()
+PAGES = "interfaces", "parameters", "codes", "simulator"
+MANUAL = "".join((ROOT / f"docs/reference/{page}.md").read_text("utf-8") for page in PAGES)
 
 
 @pytest.fixture(scope="module")

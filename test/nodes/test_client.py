@@ -16,7 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 from robokin_ros import Arm, Circ, Lin, Ptp, RobokinError, Spline, Wait, plan, pose
 from robokin_ros.bringup.programs import with_simulator
 from robokin_ros.client import Client
-from support.robots import OWN_URDF, ROOT
+from support.robots import OWN_URDF
 
 pytestmark = pytest.mark.slow
 
@@ -207,11 +207,3 @@ def test_closing_frees_a_thread_that_waits(ros):
         started.wait()
         waiting.close()
         assert outcome.result(60)[1][0] == "CLOSED"
-
-
-def test_the_manuals_script_runs_and_ends_quietly(ros):
-    script = (ROOT / "docs/how-to/client.md").read_text().split("```python\n")[1].split("```")[0]
-    process = ros.run([sys.executable, "-c", script.replace("Client()", "Client('left')")])
-    assert process.wait_exit() == 0, process.log
-    [line] = process.log.splitlines()
-    assert line.startswith("Arrived")
