@@ -31,6 +31,8 @@ MODULES = {
     r"matplotlib|--plot": "matplotlib",
     r"ensure_interfaces": "rclpy",
 }
+# A change in a goal's last bit can move a path's duration by 0.4%, and its peak jerk by 8%.
+APPROXIMATE = 0.1
 PROGRESS = re.compile(r"^ *\d+%  command .*\n", re.M)  # a terminal erases these lines
 
 
@@ -75,7 +77,8 @@ def printed_by(function, *arguments):
 
 
 def check(page, block, shown, printed):
-    assert is_shown_by(printed, shown), (
+    slack = APPROXIMATE if "approximate" in block.marks else 0.0
+    assert is_shown_by(printed, shown, slack), (
         f"{name_of(page)}, line {block.line}, shows\n{shown}\nbut the snippet prints\n{printed}"
     )
 
@@ -138,7 +141,7 @@ def test_a_command_that_is_not_run_is_well_formed_and_says_if_it_needs_ros2(page
 @each_page()
 def test_no_block_escapes_the_checks(page):
     for block in blocks(page):
-        is_checked = is_snippet(block) or block.language in ("bash", "mermaid", "math", "tree")
+        is_checked = is_snippet(block) or block.language in ("bash", "mermaid", "tree")
         is_used = block.file and page.read_text("utf-8").count(block.file) > 1
         assert is_checked or is_used, f"line {block.line}"
 
@@ -180,6 +183,14 @@ def test_the_index_lists_every_page_and_every_picture_is_shown():
     assert set(PAGES[2:]) - {INDEX} <= {target for target, _ in links(INDEX)}
     linked = {target for page in PAGES for target, _ in links(page)}
     assert set((INDEX.parent / "images").iterdir()) <= linked
+
+
+def test_the_architecture_page_draws_folders_that_exist():
+    [tree] = [block for page in PAGES for block in blocks(page) if block.language == "tree"]
+    path = []
+    for indent, name in re.findall(r"^( *)(\S+)", tree.text, re.M):
+        path[len(indent) // 2 :] = [name]
+        assert ROOT.joinpath(*path).exists(), path
 
 
 def test_the_api_page_names_every_export():

@@ -1,5 +1,6 @@
 """The manual's fenced blocks, and whether an output is the one that a page shows."""
 
+import math
 import re
 import shlex
 from dataclasses import dataclass
@@ -61,21 +62,25 @@ def sessions(block):
             yield words, shown
 
 
-def is_shown_by(printed, shown):
-    """Spacing is free, `...` stands for anything, and numbers agree to their printed precision."""
+def is_shown_by(printed, shown, slack=0.0):
+    """Spacing is free, `...` stands for anything, and numbers agree to their printed precision.
+
+    They may also differ by the fraction `slack`.
+    """
     actual = [match[0] for match in _TOKEN.finditer(printed)]
     places = {0}  # how many of its tokens can have been matched so far
     for token in (match[0] for match in _TOKEN.finditer(shown)):
         if token == "..." and places:
             places = set(range(min(places), len(actual) + 1))
         else:
-            places = {i + 1 for i in places if i < len(actual) and _agree(actual[i], token)}
+            places = {i + 1 for i in places if i < len(actual) and _agree(actual[i], token, slack)}
     return len(actual) in places
 
 
-def _agree(a, b):
+def _agree(a, b, slack):
     numbers = [_NUMBER.fullmatch(token) for token in (a, b)]
     if not all(numbers):
         return a == b
     decimals = max(len(number[1] or "") - int(number[2] or 0) for number in numbers)
-    return abs(float(a) - float(b)) <= (1.01 * 10.0**-decimals if decimals >= _FINE else 0.0)
+    last_digit = 1.01 * 10.0**-decimals if decimals >= _FINE else 0.0
+    return math.isclose(float(a), float(b), rel_tol=slack, abs_tol=last_digit)
