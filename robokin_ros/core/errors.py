@@ -7,15 +7,28 @@ from collections.abc import Collection, Iterable
 
 
 class RobokinError(Exception):
-    """Base of every error that robokin raises. Its text is one sentence for the user."""
+    """Base of every error that robokin raises. Its text is one sentence for the user.
+
+    Attributes:
+        command_indices: the commands that `plan` has refused, if it is about any.
+        reason: then the text, without the numbers of those commands.
+        at_start: whether it is the start of a motion that is outside the limits.
+    """
 
     code = "ERROR"
+    command_indices = range(0)
+    reason = ""
+    at_start = False
 
 
 class ModelError(RobokinError, ValueError):
     """A robot description or a limits file cannot be used."""
 
     code = "BAD_MODEL"
+
+
+class UnexpandedXacroError(ModelError):
+    """A description still holds xacro's tags or expressions."""
 
 
 class InputError(RobokinError, ValueError):

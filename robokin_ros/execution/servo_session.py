@@ -6,6 +6,7 @@ import numpy as np
 
 from robokin_ros import Arm, CollisionError, LimitError, Scene, Trajectory
 from robokin_ros.core.motion.servo import Limited, Servo, ServoCommand, ServoStep
+from robokin_ros.core.motion.trajectory.curve import Curve, concatenate
 from robokin_ros.execution.delay import Delay
 from robokin_ros.execution.reports import Settings
 from robokin_ros.execution.timeline import Channel, SplicePoint
@@ -85,10 +86,7 @@ class ServoSession:
 
 
 def _chained(steps: list[ServoStep], period: float) -> Trajectory:
-    """The first point of each step, and then all of the last."""
+    """The first period of each step, and then all of the last."""
     *earlier, last = (step.motion for step in steps)
-    times = np.concatenate([period * np.arange(len(earlier)), period * len(earlier) + last.knots])
-    states = [
-        np.concatenate([*(m[field][:1] for m in earlier), last[field]]) for field in (1, 2, 3)
-    ]
-    return Trajectory(times, *states)
+    periods = [Curve(*(points[:2] for points in motion)) for motion in earlier]
+    return Trajectory(*concatenate([*periods, last], period * np.arange(len(steps))))

@@ -22,6 +22,7 @@ from robokin_ros.core.motion.commands import (
     Spline,
     Wait,
     check_scale,
+    means_position,
 )
 from robokin_ros.core.spatial.poses import as_pose
 from robokin_ros.execution.frames import LINKS_ONLY, Frames
@@ -103,11 +104,10 @@ class _Reader:
             if len(message.via) != 1:
                 raise InputError(f"A circ takes one point in 'via', not {len(message.via)}.")
             arguments.insert(0, self._in_base(message, "via")[0])
-        command: Command = kind(*arguments, **options)
+        command: Ptp | Lin | Circ | Spline = kind(*arguments, **options)
         # The core tells three joint values from a position by the options, so they must agree.
-        if goal_field != "poses" and _is_position(command, goals, len(self._start)) != (
-            goal_field == "points"
-        ):
+        is_position = means_position(command, goals.shape[1:], len(self._start))
+        if goal_field != "poses" and is_position != (goal_field == "points"):
             raise InputError(
                 f"A {name} needs the task 'position', or an offset in 'base' or 'tool', for "
                 "'points', and neither of those for 'positions'."
@@ -151,16 +151,6 @@ class _Reader:
         return values @ base_T_frame.T if message.relative else values
 
 
-def _is_position(command: Any, rows: Array, joint_count: int) -> bool:
-    """Whether the planner reads these rows of a command's goals as positions in space."""
-    if isinstance(command, Lin | Circ):
-        return True
-    if rows.shape[1:] != (3,) or command.relative == "joints":
-        return False
-    implied = isinstance(command, Spline) and joint_count != 3
-    return implied or command.task == "position" or command.relative is not None
-
-
 def _check_fields(message: Any, name: str) -> str:
     """Refuses a field that would be ignored. Returns the one that holds the goal, if any."""
     kind = _TYPES[name]
@@ -197,7 +187,7 @@ def command_message(command: Command, frame: str, joint_count: int) -> Any:
         goals = floats(command.goal, "The goal")[None]
     if goals.ndim == 3:
         message.poses = [pose_message(goal) for goal in as_pose(goals, "The goal", batch=True)]
-    elif _is_position(command, goals, joint_count):
+    elif means_position(command, goals.shape[1:], joint_count):
         message.points = [_point(goal, "The goal") for goal in goals]
     elif goals.shape[1:] == (joint_count,):
         message.positions = flat(goals)

@@ -19,7 +19,7 @@ from robokin_ros.core.motion.commands import Lin, Ptp, Spline
 from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.online.retarget import redirect
 from robokin_ros.core.motion.planner import plan
-from robokin_ros.core.motion.planning.validity import Space
+from robokin_ros.core.motion.planning.validity import RrtSettings, ValidityChecker
 from robokin_ros.core.motion.servo import JointVelocities, Servo, Twist
 from robokin_ros.core.motion.trajectory.curve import straight
 from robokin_ros.core.spatial.poses import pose
@@ -93,7 +93,8 @@ def _collisions(pendulum: Arm, q: Array) -> None:
     clearance = Clearance(checker_of(scene), q)
     clearance.first_hit(straight(q, -q))
     ends = np.array([q, -q])
-    Space(clearance, ends, ends, 0.0, 0.0, 0.1).is_free(ends)
+    settings = RrtSettings(max_samples=0, padding=0.0, padding_growth=0.0, resolution=0.1)
+    ValidityChecker(clearance, ends, ends, settings).is_free(ends)
 
 
 _PARTS = {

@@ -15,6 +15,7 @@ RELATIVE_TO = ("base", "tool", "joints")
 TOOL_RATES = ("speed", "acceleration", "angular_speed", "angular_acceleration")
 TOLERANCES = ("tolerance", "angular_tolerance")
 
+_LEAST_SCALE = 1e-4  # of the limits: a move of a second then takes hours
 LONGEST_DURATION = 86_400.0  # s
 _LARGEST_TOLERANCE = 0.5  # m or rad: a larger one was meant in millimetres or degrees
 
@@ -30,7 +31,7 @@ class Move:
         profile: "jerk_limited", or "ramp", "cubic" or "quintic".
         duration: how long the move takes (s). By default it is as quick as the limits allow.
         blend: how far from the goal (m) the tip may turn off into the next move, without stopping.
-        scale: this move's share of the limits, on top of the plan's.
+        scale: this move's fraction of the limits, on top of the plan's.
     """
 
     task: str = "pose"
@@ -41,10 +42,10 @@ class Move:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        _check_choice("task", self.task, tuple(TASKS))
-        _check_choice("profile", self.profile, PROFILES)
+        check_choice("task", self.task, tuple(TASKS))
+        check_choice("profile", self.profile, PROFILES)
         if self.relative is not None:
-            _check_choice("relative", self.relative, RELATIVE_TO)
+            check_choice("relative", self.relative, RELATIVE_TO)
         if self.duration is not None:
             _check_duration(positive(self.duration, "duration"))
         if number(self.blend, "blend") < 0.0:
@@ -134,9 +135,19 @@ class Wait:
 Command = Ptp | Lin | Circ | Spline | Wait
 
 
+def means_position(move: Move, shape: tuple[int, ...], joint_count: int) -> bool:
+    """Whether a goal or a waypoint of this shape is a position in space, and not joint values."""
+    if isinstance(move, Lin | Circ):
+        return True
+    if shape != (3,) or move.relative == "joints":
+        return False
+    implied = isinstance(move, Spline) and joint_count != 3
+    return implied or move.task == "position" or move.relative is not None
+
+
 def check_scale(scale: float) -> float:
-    if not 1e-4 <= number(scale, "scale") <= 1.0:
-        raise InputError(f"scale must be from 0.0001 to 1, not {scale:g}.")
+    if not _LEAST_SCALE <= number(scale, "scale") <= 1.0:
+        raise InputError(f"scale must be from {_LEAST_SCALE:g} to 1, not {scale:g}.")
     return float(scale)
 
 
@@ -145,6 +156,6 @@ def _check_duration(duration: float) -> None:
         raise InputError(f"duration must be at most {LONGEST_DURATION:g} s, not {duration:g}.")
 
 
-def _check_choice(what: str, given: object, choices: tuple[str, ...]) -> None:
+def check_choice(what: str, given: object, choices: tuple[str, ...]) -> None:
     if not isinstance(given, str) or given not in choices:
         raise InputError(f"{what} cannot be {given!r:.60}: {valid_names(str(given), choices)}.")

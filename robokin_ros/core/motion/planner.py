@@ -5,7 +5,9 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +15,7 @@ from numpy.typing import ArrayLike
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, joint_values
 from robokin_ros.core.budget import bounded_work
+from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import (
     CollisionError,
@@ -22,14 +25,15 @@ from robokin_ros.core.errors import (
     RobokinError,
     UnreachableError,
 )
-from robokin_ros.core.motion.commands import Command, Move, Ptp, Spline, Wait, check_scale
+from robokin_ros.core.motion.commands import Command, Move, Ptp, Spline, check_scale
 from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.paths.blending import is_reversal
 from robokin_ros.core.motion.paths.rough_splines import roughness_notes
-from robokin_ros.core.motion.paths.segments import Piece, pieces_of
-from robokin_ros.core.motion.planning.goals import Avoiding
+from robokin_ros.core.motion.paths.segments import PathSegment, ik_task, segments_of
+from robokin_ros.core.motion.planning.goals import ObstacleAvoidance
 from robokin_ros.core.motion.timing.s_curve import TICK
-from robokin_ros.core.motion.timing.sections import Section, hold, time_pieces
+from robokin_ros.core.motion.timing.sections import Section, hold, time_segments
+from robokin_ros.core.motion.trajectory.curve import concatenate
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 from robokin_ros.core.motion.validation import check_clearance, check_positions, verify
 
@@ -44,7 +48,7 @@ def plan(
     scale: float = 1.0,
     scene: Scene | None = None,
 ) -> Trajectory:
-    """A trajectory from rest at `q_start` through the commands, which has passed the gate.
+    """A trajectory from rest at `q_start` through the commands, which has passed `verify`.
 
     `scale` multiplies the limits on the joints' velocity, acceleration and jerk, and those that a
     limits file sets on the tip. It leaves a command's own `speed` as it is.
@@ -60,93 +64,118 @@ def plan(
     q = joint_values(q_start, arm.joint_names, "q_start", batch=False)
     scale, program = check_scale(scale), _checked(commands)
     check_positions(arm, q, "The start", at_start=True)
-    if scene is None:
-        return _planned(arm, q, program, scale, None)
-    scene = scene_for(arm, scene)
-    if any(isinstance(command, Ptp) for command in program):
-        # Most moves are free, and then one look along the whole trajectory is all that they cost.
-        with suppress(CollisionError, UnreachableError, PathError, LimitError):
-            direct = _planned(arm, q, program, scale, None)
-            if Clearance(checker_of(scene), q).any_hit(curve_of(direct)) is None:
-                return direct
-    trajectory = _planned(arm, q, program, scale, scene)
-    try:
-        check_clearance(scene, trajectory)
-    except CollisionError as error:
-        index = bisect_left(trajectory.command_times[:-1], error.time or 0.0)
-        with _naming(program, index, index):
-            raise
-    return trajectory
+    planner = _Planner(arm, q, program, scale)
+    trajectory = planner.run() if scene is None else planner.run_in(scene_for(arm, scene))
+    return planner.advised(trajectory)
 
 
-def _planned(
-    arm: Arm,
-    q: Array,
-    program: list[Command],
-    scale: float,
-    scene: Scene | None,
-    advise: bool = True,
-) -> Trajectory:
-    """Verified for all but collisions. With a scene, each `Ptp` finds a free way."""
-    reading, starts = q, []
-    notes: list[str] = []
-    avoiding = None if scene is None else Avoiding(arm, checker_of(scene), notes)
-    sections: list[Section] = []
-    blending: list[Piece] = []  # pieces that wait for the next one, to blend into it
+class _Planner:
+    """One plan. A second run, around obstacles, reuses all that those leave unchanged."""
 
-    def come_to_rest() -> None:
-        if blending:
-            with _naming(program, blending[0].index, blending[-1].index):
-                sections.extend(time_pieces(arm, blending, notes))
-            blending.clear()
+    def __init__(self, arm: Arm, start: Array, program: list[Command], scale: float) -> None:
+        self._arm, self._start, self._program, self._scale = arm, start, program, scale
+        self._starts = [start] * len(program)  # of each command, in the latest run
+        self._paths: dict[tuple[int, bytes], list[PathSegment]] = {}
+        self._timings: dict[tuple[PathSegment, ...], tuple[list[Section], list[str]]] = {}
 
-    for index, command in enumerate(program):
-        pieces = []
-        starts.append(q)
-        if not isinstance(command, Wait):
-            with _naming(program, index, index):
-                pieces = pieces_of(arm, q, command, index, scale, reading, avoiding)
-        blend = command.blend if isinstance(command, Move) else 0.0
-        if not _can_blend(command) or not (pieces or blend):
-            if blending and isinstance(command, Move) and pieces:
-                notes.append(_no_blend(blending[-1].index))
-            come_to_rest()
-        first_own = len(sections)
-        for number, piece in enumerate(pieces):
-            if number or (blending and is_reversal(blending[-1], piece)):
+    def run_in(self, scene: Scene) -> Trajectory:
+        if any(isinstance(command, Ptp) for command in self._program):
+            # Most moves are free, and then one check of the whole trajectory is all that they cost.
+            with suppress(CollisionError, UnreachableError, PathError, LimitError):
+                direct = self.run()
+                if Clearance(checker_of(scene), self._start).any_hit(curve_of(direct)) is None:
+                    return direct
+        trajectory = self.run(checker_of(scene))
+        try:
+            check_clearance(scene, trajectory)
+        except CollisionError as error:
+            index = bisect_left(trajectory.command_times[:-1], error.time or 0.0)
+            with _naming(self._program, index, index):
+                raise
+        return trajectory
+
+    def run(self, world: CollisionChecker | None = None) -> Trajectory:
+        """Verified for all but collisions. In a `world`, each `Ptp` finds a collision-free path."""
+        q, program = self._start, self._program
+        notes: list[str] = []
+        sections: list[Section] = []
+        blending: list[PathSegment] = []  # segments that wait for the next one, to blend into it
+        avoidance = None if world is None else ObstacleAvoidance(self._arm, world, notes)
+
+        def come_to_rest() -> None:
+            if blending:
+                sections.extend(self._timed(blending, notes))
+                blending.clear()
+
+        for index, command in enumerate(program):
+            self._starts[index], segments, blend = q, [], 0.0
+            if isinstance(command, Move):
+                with _naming(program, index, index):
+                    segments, blend = self._path(command, index, q, avoidance), command.blend
+            can_blend = _can_blend(command)
+            if not can_blend or not (segments or blend):
+                if blending and segments:
+                    notes.append(_no_blend(blending[-1].index))
                 come_to_rest()
-            blending.append(piece)
-            q = piece.curve.values[-1]
-        if isinstance(command, Wait) or not (command.blend and _can_blend(command)):
-            come_to_rest()
-        if isinstance(command, Move) and command.blend and not _can_blend(command):
-            notes.append(_no_blend(index))
-        if command.duration:
-            with _naming(program, index, index):
-                sections[first_own:] = _lasting(sections[first_own:], q, index, command.duration)
-    come_to_rest()
-    trajectory = _joined(sections or [hold(q, 0, TICK)], program, notes)
-    if len(sections) != 1 or any(command.duration for command in program):
-        verify(arm, trajectory)  # a lone section is the very curve that the gate has seen
-    if advise and (advice := _advice_on_splines(arm, starts, program, scale, trajectory)):
-        return _joined(sections, program, notes + advice)
-    return trajectory
+            first_own = len(sections)
+            for number, segment in enumerate(segments):
+                if number or (blending and is_reversal(blending[-1], segment)):
+                    come_to_rest()
+                blending.append(segment)
+                q = segment.curve.values[-1]
+            if not (blend and can_blend):
+                come_to_rest()
+            if blend and not can_blend:
+                notes.append(_no_blend(index))
+            if duration := command.duration:
+                with _naming(program, index, index):
+                    sections[first_own:] = _lasting(sections[first_own:], q, index, duration)
+        come_to_rest()
+        trajectory = _joined(sections or [hold(q, 0, TICK)], program, notes)
+        if len(sections) != 1 or any(command.duration for command in program):
+            verify(self._arm, trajectory)  # a lone section has been verified already
+        return trajectory
+
+    def advised(self, trajectory: Trajectory) -> Trajectory:
+        """The latest run's trajectory, with a note on each spline whose rough points slow it."""
+        ends = (0.0, *trajectory.command_times)
+        for index, (start, move) in enumerate(zip(self._starts, self._program, strict=True)):
+            if isinstance(move, Spline):
+                duration, duration_of = ends[index + 1] - ends[index], partial(self._alone, start)
+                notes = roughness_notes(self._arm, start, move, index, duration, duration_of)
+                trajectory.notes += tuple(notes)
+        return trajectory
+
+    def _alone(self, start: Array, move: Spline) -> float:
+        return _Planner(self._arm, start, [move], self._scale).run().duration
+
+    def _path(
+        self, move: Move, index: int, start: Array, avoidance: ObstacleAvoidance | None
+    ) -> list[PathSegment]:
+        """A move that goes nowhere has no segments."""
+        if (key := (index, start.tobytes())) not in self._paths:
+            self._paths[key] = segments_of(self._arm, start, move, index, self._scale, self._start)
+        segments = self._paths[key]
+        if avoidance is not None and isinstance(move, Ptp):
+            (direct,) = segments
+            curves = avoidance.path(start, direct.curve.values[-1], ik_task(self._arm, move), index)
+            ends = pairwise(index + i / len(curves) for i in range(len(curves) + 1))
+            segments = [replace(direct, curve=curve, places=next(ends)) for curve in curves]
+        return [segment for segment in segments if segment.moves]
+
+    def _timed(self, segments: list[PathSegment], notes: list[str]) -> list[Section]:
+        if (key := tuple(segments)) not in self._timings:
+            own_notes: list[str] = []
+            with _naming(self._program, segments[0].index, segments[-1].index):
+                self._timings[key] = time_segments(self._arm, segments, own_notes), own_notes
+        sections, own_notes = self._timings[key]
+        notes += own_notes
+        return sections
 
 
-def _advice_on_splines(
-    arm: Arm, starts: list[Array], program: list[Command], scale: float, trajectory: Trajectory
-) -> list[str]:
-    def duration_from(start: Array, move: Spline) -> float:
-        return _planned(arm, start, [move], scale, None, advise=False).duration
-
-    notes, ends = [], (0.0, *trajectory.command_times)
-    for index, (start, move) in enumerate(zip(starts, program, strict=True)):
-        if isinstance(move, Spline):
-            duration = ends[index + 1] - ends[index]
-            notes += roughness_notes(
-                arm, start, move, index, duration, partial(duration_from, start)
-            )
-    return notes
+def check_size(size: int) -> None:
+    if size > MAX_WAYPOINTS:
+        raise InputError(f"There are {size} commands and waypoints: the most is {MAX_WAYPOINTS}.")
 
 
 def _checked(commands: Sequence[Command] | Command) -> list[Command]:
@@ -161,8 +190,7 @@ def _checked(commands: Sequence[Command] | Command) -> list[Command]:
         if isinstance(command, Spline):
             with suppress(TypeError):  # a wrong type gets its own message later
                 size += len(command.waypoints)  # type: ignore[arg-type]
-    if size > MAX_WAYPOINTS:
-        raise InputError(f"There are {size} commands and waypoints: the most is {MAX_WAYPOINTS}.")
+    check_size(size)
     return list(commands)
 
 
@@ -179,10 +207,11 @@ def _no_blend(index: int) -> str:
 
 @contextmanager
 def _naming(program: list[Command], first: int, last: int) -> Iterator[None]:
-    """Put the commands' numbers before an error's sentence, where there is more than one."""
+    """Give an error its commands, and put them before its message if the plan has others."""
     try:
         yield
     except RobokinError as error:
+        error.command_indices, error.reason = range(first, last + 1), str(error)
         if len(program) > 1:
             which = f"Command {first + 1} ({type(program[first]).__name__})"
             which = which if first == last else f"Commands {first + 1} to {last + 1}"
@@ -196,34 +225,23 @@ def _lasting(sections: list[Section], q: Array, index: int, duration: float) -> 
         return [hold(q, index, max(duration, TICK))]
     quickest = sum(section.duration for section in sections)
     if duration < quickest - 1e-9:
-        raise LimitError(
-            f"The duration of {duration:g} s is too short: within the limits, the move takes "
-            f"{quickest:.3f} s.",
-            quantity="duration",
-            value=duration,
-            limit=quickest,
-        )
+        why = f"within the limits, the move takes {quickest:.3f} s"
+        text = f"The duration of {duration:g} s is too short: {why}."
+        raise LimitError(text, quantity="duration", value=duration, limit=quickest)
     return [section.lasting(section.duration * duration / quickest) for section in sections]
 
 
 def _joined(sections: list[Section], program: list[Command], notes: list[str]) -> Trajectory:
-    times, exempt, command_times, start = [np.zeros(1)], [], np.zeros(len(program)), 0.0
+    starts, exempt, command_times = [0.0], [], np.zeros(len(program))
     for section in sections:
-        times.append(start + section.motion.knots[1:])
         for index, time in section.command_times.items():
-            command_times[index] = start + time
-        end = round(start + section.duration, 9)
+            command_times[index] = starts[-1] + time
+        starts.append(round(starts[-1] + section.duration, 9))
         if not section.jerk_limited:
-            exempt.append((start, end))
-        start = end
-    states = [
-        np.concatenate([sections[0].motion[field][:1], *(s.motion[field][1:] for s in sections)])
-        for field in (1, 2, 3)
-    ]
+            exempt.append((starts[-2], starts[-1]))
     slowdowns = [slowdown for section in sections for slowdown in section.slowdowns]
     return Trajectory(
-        np.concatenate(times),
-        *states,
+        *concatenate([section.motion for section in sections], starts[:-1]),
         jerk_exempt=exempt,
         command_times=np.maximum.accumulate(command_times).tolist(),
         slowdowns=slowdowns,

@@ -1,4 +1,4 @@
-"""The one gate. Every trajectory passes `verify` on its way to the controller."""
+"""Validation: every trajectory passes `verify` on its way to the controller."""
 
 from __future__ import annotations
 
@@ -11,24 +11,18 @@ from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import LimitError, TrajectoryError
 from robokin_ros.core.model.limits import unit
-from robokin_ros.core.motion.continuous_collision import GATE_SHARE, Clearance
-from robokin_ros.core.motion.trajectory.extrema import (
-    ACCELERATION,
-    HIGHEST,
-    JERK,
-    LOWEST,
-    VELOCITY,
-    effort_peaks,
-    effort_samples,
-    kinematic_peaks,
-)
+from robokin_ros.core.motion.continuous_collision import VALIDATION_FRACTION, Clearance
+from robokin_ros.core.motion.timing.utilisation import limits_effort
+from robokin_ros.core.motion.trajectory.curve import HALF_NANOSECOND
+from robokin_ros.core.motion.trajectory.extrema import effort_peaks, effort_samples, kinematic_peaks
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 
-# An encoder may read this far outside a limit, and the arm may then move back in (rad, m).
-_START_SLACK = (0.02, 0.002)
-# Room for floating-point rounding only: relative for rates, and in rad or m for positions.
-_RATE_ROUNDING = 1e-5
-_POSITION_ROUNDING = 1e-9
+# An encoder may read this far outside a limit, and the arm may then move back in.
+_START_SLACK_REVOLUTE, _START_SLACK_PRISMATIC = 0.02, 0.002  # rad, m
+# Allowances for floating-point rounding only: relative for rates, and in rad or m for positions.
+_RATE_ROUNDING, POSITION_ROUNDING = 1e-5, 1e-9
+# A quintic over a distance d in a time h has a jerk of 60 d / h^3, and d may be four bits off.
+_JERK_PER_BIT = 4 * 60.0
 # The controller refuses a final velocity above the epsilon of a 32-bit float.
 _REST = 1e-7
 _LONGEST = 2.0**31 - 1.0  # s: what a message's Duration holds
@@ -48,18 +42,17 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
     if len(trajectory.times) == 1:  # a hold: check it as a segment that stays put
         times, *states = (np.repeat(points, 2, axis=0) for points in curve_of(trajectory))
         trajectory = Trajectory(times + (0.0, 1.0), *states)
-    peaks = kinematic_peaks(*curve_of(trajectory))
-    _check_positions(arm, trajectory, peaks)
-    limits = arm.limits
-    _check_rate(arm, trajectory, "velocity", peaks[VELOCITY], limits.velocity)
-    _check_rate(arm, trajectory, "acceleration", peaks[ACCELERATION], limits.acceleration)
-    jerks = peaks[JERK] - _jerk_noise(trajectory)
+    lowest, highest, speeds, accelerations, jerks = kinematic_peaks(*curve_of(trajectory))
+    _check_positions(arm, trajectory, lowest, highest)
+    _check_rate(arm, trajectory, "velocity", speeds, arm.limits.velocity)
+    _check_rate(arm, trajectory, "acceleration", accelerations, arm.limits.acceleration)
+    jerks -= _jerk_noise(trajectory)
     for span in trajectory.jerk_exempt:
-        first, last = trajectory.times.searchsorted(np.array(span) - 5e-10)
+        first, last = trajectory.times.searchsorted(np.array(span) - HALF_NANOSECOND)
         jerks[first:last] = 0.0
-    _check_rate(arm, trajectory, "jerk", jerks, limits.jerk)
-    if np.isfinite(internals_of(arm).efforts.limit).any():
-        efforts = peak_efforts(arm, trajectory, peaks[VELOCITY])
+    _check_rate(arm, trajectory, "jerk", jerks, arm.limits.jerk)
+    if limits_effort(arm):
+        efforts = peak_efforts(arm, trajectory, speeds)
         _check_rate(arm, trajectory, "effort", efforts, internals_of(arm).efforts.limit)
     if scene is not None:
         check_clearance(scene_for(arm, scene), trajectory)
@@ -68,7 +61,7 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
 def check_clearance(scene: Scene, trajectory: Trajectory) -> None:
     """Raise unless the whole curve keeps clear of the scene."""
     points = curve_of(trajectory)
-    clearance = Clearance(checker_of(scene), points.values[0], GATE_SHARE)
+    clearance = Clearance(checker_of(scene), points.values[0], VALIDATION_FRACTION)
     if points.knots.size > 1 and (hit := clearance.first_hit(points)):
         raise clearance.error(hit.pair, f"At {hit.time:.3f} s", hit.time)
 
@@ -77,19 +70,26 @@ def peak_efforts(arm: Arm, trajectory: Trajectory, speeds: Array) -> Array:
     """Segments x joints: the largest effort, with Coulomb friction always against the joint."""
     chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
     spend_samples(effort_samples(trajectory.times, speeds), at_once=False)
-    peaks = effort_peaks(
-        chain.bodies, chain.gravity, efforts.viscous, *curve_of(trajectory), speeds
-    )
+    peaks = effort_peaks(chain.bodies, chain.gravity, efforts.viscous, curve_of(trajectory), speeds)
     return peaks + efforts.coulomb
 
 
 def check_positions(arm: Arm, q: Array, what: str, at_start: bool = False) -> None:
     """Raise unless `q` is within the limits. A start may be a hair outside them."""
-    slack = np.where(arm.prismatic, *_START_SLACK[::-1]) if at_start else _POSITION_ROUNDING
+    slack: Array | float = POSITION_ROUNDING
+    if at_start:
+        slack = np.where(arm.prismatic, _START_SLACK_PRISMATIC, _START_SLACK_REVOLUTE)
     excess = np.maximum(arm.limits.lower - q, q - arm.limits.upper) - slack
     if excess.max() > 0.0:
         j = int(excess.argmax())
-        raise _position_error(arm, j, q[j], f"{what} has joint '{arm.joint_names[j]}' at")
+        error = _position_error(arm, j, q[j], f"{what} has joint '{arm.joint_names[j]}' at")
+        error.at_start = at_start
+        raise error
+
+
+def position_range(arm: Arm, start: Array) -> tuple[Array, Array]:
+    """The lower and upper limits of a motion. A start outside them may stay there, or move in."""
+    return np.minimum(arm.limits.lower, start), np.maximum(arm.limits.upper, start)
 
 
 def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
@@ -115,13 +115,12 @@ def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
             )
 
 
-def _check_positions(arm: Arm, trajectory: Trajectory, peaks: Array) -> None:
+def _check_positions(arm: Arm, trajectory: Trajectory, lowest: Array, highest: Array) -> None:
     start = trajectory.positions[0]
     check_positions(arm, start, "The start", at_start=True)
-    below = np.minimum(arm.limits.lower, start) - peaks[LOWEST]
-    above = peaks[HIGHEST] - np.maximum(arm.limits.upper, start)
-    for excess, reached in ((below, peaks[LOWEST]), (above, peaks[HIGHEST])):
-        if not excess.max() <= _POSITION_ROUNDING:
+    lower, upper = position_range(arm, start)
+    for excess, reached in ((lower - lowest, lowest), (highest - upper, highest)):
+        if not excess.max() <= POSITION_ROUNDING:
             i, j = divmod(int(excess.argmax()), start.size)
             subject = f"{_when(trajectory, i)} joint '{arm.joint_names[j]}' would reach"
             raise _position_error(arm, j, reached[i, j], subject)
@@ -130,39 +129,31 @@ def _check_positions(arm: Arm, trajectory: Trajectory, peaks: Array) -> None:
 def _position_error(arm: Arm, j: int, value: float, subject: str) -> LimitError:
     side = "lower" if value < arm.limits.lower[j] else "upper"
     limit, units = getattr(arm.limits, side)[j], unit("position", arm.prismatic[j])
-    return LimitError(
-        f"{subject} {value:.6g} {units}, past its {side} position limit of {limit:.6g} {units} "
-        f"({arm.limits.origin[side][j]}).",
-        arm.joint_names[j],
-        "position",
-        float(value),
-        float(limit),
-    )
+    rule = f"{side} position limit of {limit:.6g} {units} ({arm.limits.origin[side][j]})"
+    text = f"{subject} {value:.6g} {units}, past its {rule}."
+    return LimitError(text, arm.joint_names[j], "position", float(value), float(limit))
 
 
 def _check_rate(
     arm: Arm, trajectory: Trajectory, quantity: str, peaks: Array, limit: Array
 ) -> None:
-    share = peaks / limit
-    if share.max() <= 1.0 + _RATE_ROUNDING:
+    utilisation = peaks / limit
+    if utilisation.max() <= 1.0 + _RATE_ROUNDING:
         return
-    i, j = divmod(int(share.argmax()), limit.size)
+    i, j = divmod(int(utilisation.argmax()), limit.size)
     name, units = arm.joint_names[j], unit(quantity, arm.prismatic[j])
-    raise LimitError(
+    text = (
         f"{_when(trajectory, i)} joint '{name}' would need {peaks[i, j]:.5g} {units}, over its "
-        f"{quantity} limit of {limit[j]:.5g} {units} ({arm.limits.origin[quantity][j]}).",
-        name,
-        quantity,
-        float(peaks[i, j]),
-        float(limit[j]),
+        f"{quantity} limit of {limit[j]:.5g} {units} ({arm.limits.origin[quantity][j]})."
     )
+    raise LimitError(text, name, quantity, float(peaks[i, j]), float(limit[j]))
 
 
 def _jerk_noise(trajectory: Trajectory) -> Array:
     """The jerk that the last bit of a position or of a time amounts to, over each segment."""
     times, q, qd, _ = curve_of(trajectory)
     last_bit = np.spacing(np.abs(q[1:])) + np.abs(qd[1:]) * np.spacing(times[1:, None])
-    return 240.0 * last_bit / np.diff(times)[:, None] ** 3
+    return _JERK_PER_BIT * last_bit / np.diff(times)[:, None] ** 3
 
 
 def _when(trajectory: Trajectory, i: int) -> str:

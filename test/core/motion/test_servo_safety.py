@@ -58,7 +58,7 @@ def test_random_commands_and_refusals_keep_every_limit(name):
         steps.append(servo.step(None))
     inward = arm.limits.middle + 0.01 - steps[-1].motion.values[1]
     steps += [servo.step(JointVelocities(inward)) for _ in range(10)]
-    assert steps[-1].motion.slopes[1] @ inward > 0.0
+    assert steps[-1].motion.d1[1] @ inward > 0.0
     audit(servo, steps, servo.scale)
 
 
@@ -89,7 +89,7 @@ def test_it_takes_over_anywhere_on_a_full_speed_move(name, scale):
     for t in np.linspace(0.0, move.duration, 40):
         servo.reset(*move.sample(t))
         steps = [servo.step(Twist([0.1, 0, 0, 0, 0, 0])) for _ in range(5)]
-        assert (steps[0].motion.slopes[0] == move.sample(t)[1]).all()
+        assert (steps[0].motion.d1[0] == move.sample(t)[1]).all()
         audit(servo, steps)
 
 

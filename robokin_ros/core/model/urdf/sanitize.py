@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from robokin_ros.core.errors import ModelError
+from robokin_ros.core.errors import ModelError, UnexpandedXacroError
 from robokin_ros.core.model.urdf.source import EXPRESSION, UNEXPANDED
 
 _ORIGIN = {"xyz": "0 0 0", "rpy": "0 0 0"}
@@ -43,9 +43,9 @@ def numbers(owner: Element, part: Element | None, attribute: str, default: str) 
     if len(values) != count or not all(usable):
         expected = "a finite number" if count == 1 else f"{count} finite numbers"
         hint = ", with a point for decimals and spaces between" if "," in text else ""
-        if EXPRESSION.search(text):
+        if is_xacro := EXPRESSION.search(text):
             hint = f", but is {UNEXPANDED}"
-        raise ModelError(
+        raise (UnexpandedXacroError if is_xacro else ModelError)(
             f'In {label(owner)}, <{tag} {attribute}="{text:.60}"> must be {expected}{hint}.'
         )
     return values

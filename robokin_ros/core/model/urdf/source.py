@@ -10,7 +10,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
-from robokin_ros.core.errors import InputError, ModelError, valid_names
+from robokin_ros.core.errors import InputError, ModelError, UnexpandedXacroError, valid_names
 from robokin_ros.core.files import MAX_FILE_BYTES, PathLike, decode, read_text
 from robokin_ros.core.model.urdf.packages import Folders, Packages
 from robokin_ros.core.model.urdf.xacro_expansion import expand
@@ -67,7 +67,7 @@ def read_document(
     elif has_tags and (xacro or "${" not in text):
         text = _drop_unused_definitions(root)
     if (tag := _xacro_tag(root)) is not None:
-        raise ModelError(f"<{tag.tag}> is {UNEXPANDED}.")
+        raise UnexpandedXacroError(f"<{tag.tag}> is {UNEXPANDED}.")
     return Document(root, text, path, arguments, is_expanded)
 
 
@@ -91,7 +91,7 @@ def read_robot(
 
 def refuse_expressions(element: Element, label: str) -> None:
     for value in filter(EXPRESSION.search, element.attrib.values()):
-        raise ModelError(f"{label} holds '{value:.60}', which is {UNEXPANDED}.")
+        raise UnexpandedXacroError(f"{label} holds '{value:.60}', which is {UNEXPANDED}.")
 
 
 def is_text(source: PathLike) -> bool:

@@ -1,7 +1,9 @@
-"""The quickest jerk-limited way to rest from any state, as phases of constant jerk.
+"""Jerk-limited online trajectory generation (OTG): from any state to rest, in seven phases.
 
-A joint heads for full speed, and at one moment switches to braking as hard as it can. The later
-the switch, the further it goes, so bisection finds the moment that ends on the goal.
+The problem is that of Berscheid and Kröger (2021), with the target at rest. The jerk is +J, 0 or -J
+in each phase. A joint heads for full speed, and at one moment switches to braking as hard as it
+can. The later the switch, the further it goes, so bisection finds the moment that ends on the goal.
+Each joint stops on its own: `braking` keeps to a path, and `servo.safe_stop` to whole periods.
 """
 
 from __future__ import annotations
@@ -17,8 +19,10 @@ from robokin_ros.core.motion.trajectory.quintic import State
 
 DURATION, JERK = 0, 1
 _CRUISE, _BRAKE, PHASES = 3, 4, 7
-# Between points closer than this (s), rounding would show in the acceleration.
-_CLOSEST_POINTS = 2e-5
+_CLOSEST_POINTS = 2e-5  # s: between closer ones, rounding would show in the acceleration
+_STEEPEST = 200.0  # 1/s: with no jerk limit, reaching the acceleration limit still takes 5 ms
+# A quicker joint's speed is found by this many bisections, down to this fraction of its limit.
+_SPEED_BISECTIONS, _SLOWEST = 12, 1e-6
 
 
 @kernel
@@ -72,10 +76,8 @@ def _reach(state: State, goal: float, limits: State, phases: Array) -> float:
             switch += short / limits[0]
         while short < 0.0 and switch - early > 1e-15 * (1.0 + switch):
             middle = 0.5 * (early + switch)
-            if side * (goal - _rest_if_braking_at(state, limits, phases, middle)) > 0.0:
-                early = middle
-            else:
-                switch = middle
+            too_early = side * (goal - _rest_if_braking_at(state, limits, phases, middle)) > 0.0
+            early, switch = (middle, switch) if too_early else (early, middle)
     _rest_if_braking_at(state, limits, phases, switch)
     total = 0.0
     for i in range(PHASES):
@@ -92,18 +94,13 @@ def _synchronised(states: Array, goals: Array, limits: Array) -> Array:
     for synchronising in range(2):
         for j in range(goals.size):
             state = states[0, j], states[1, j], states[2, j]
-            slow, fast = 1e-6 * limits[0, j], limits[0, j]
-            for _ in range(12 * synchronising):
+            fast, acceleration, jerk = limits[0, j], limits[1, j], limits[2, j]
+            slow, jerk = _SLOWEST * fast, min(jerk, _STEEPEST * acceleration)
+            for _ in range(_SPEED_BISECTIONS * synchronising):
                 speed = math.sqrt(slow * fast)
-                if (
-                    _reach(state, goals[j], (speed, limits[1, j], limits[2, j]), phases[j])
-                    > longest
-                ):
-                    slow = speed
-                else:
-                    fast = speed
-            duration = _reach(state, goals[j], (fast, limits[1, j], limits[2, j]), phases[j])
-            longest = max(longest, duration)
+                too_slow = _reach(state, goals[j], (speed, acceleration, jerk), phases[j]) > longest
+                slow, fast = (speed, fast) if too_slow else (slow, speed)
+            longest = max(longest, _reach(state, goals[j], (fast, acceleration, jerk), phases[j]))
     return phases
 
 
@@ -111,10 +108,9 @@ def _synchronised(states: Array, goals: Array, limits: Array) -> Array:
 def _states_at(states: Array, phases: Array, times: Array) -> Array:
     found = np.empty((3, times.size, states.shape[1]))
     for j in range(states.shape[1]):
-        for i in range(times.size):
-            state = _after(
-                (states[0, j], states[1, j], states[2, j]), phases[j], 0, PHASES, times[i]
-            )
+        start = states[0, j], states[1, j], states[2, j]
+        for i, time in enumerate(times):
+            state = _after(start, phases[j], 0, PHASES, time)
             found[0, i, j], found[1, i, j], found[2, i, j] = state
     return found
 
@@ -124,7 +120,7 @@ def to_rest(states: Array, goals: Array, limits: Array) -> Curve:
 
     A joint whose goal is NaN stops as soon as it can.
     """
-    phases = _synchronised(states, goals, np.minimum(limits, _drawable(limits)))
+    phases = _synchronised(states, goals, np.ascontiguousarray(limits))
     switches = np.sort(np.ceil(phases[:, :, DURATION].cumsum(axis=1) * 1e9), axis=None) / 1e9
     end, times = max(switches[-1], _CLOSEST_POINTS), [0.0]
     for time in switches.tolist():
@@ -134,8 +130,3 @@ def to_rest(states: Array, goals: Array, limits: Array) -> Curve:
     q, qd, qdd = _states_at(states, phases, knots)
     q[-1], qd[-1], qdd[-1] = np.where(np.isnan(goals), q[-1], goals), 0.0, 0.0
     return Curve(knots, q, qd, qdd)
-
-
-def _drawable(limits: Array) -> Array:
-    """With no jerk limit, a change of acceleration still takes a few milliseconds."""
-    return np.array([limits[0], limits[1], 200.0 * limits[1]])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.scene import Scene
 from robokin_ros.core.errors import CollisionError, LimitError, RobokinError
 from robokin_ros.core.motion.commands import Command, Ptp, check_scale
@@ -18,10 +19,12 @@ from robokin_ros.core.motion.planner import plan
 from robokin_ros.core.motion.timing.utilisation import joint_rates
 from robokin_ros.core.motion.trajectory.splicing import excerpt, joined
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory
-from robokin_ros.core.motion.validation import verify
+from robokin_ros.core.motion.validation import POSITION_ROUNDING, verify
 
-# Shares of the limits to try. Rounding may need the second, and a weak joint the others.
-_SHARES = (1.0, 0.97, 0.7, 0.4)
+# Fractions of the limits to try. Rounding may need the second, and a weak joint the others.
+_LIMIT_FRACTIONS = (1.0, 0.97, 0.7, 0.4)
+_SAME_GOAL = 1e-6  # rad or m: what IK may differ by, from another seed
+_AS_QUICK = 0.01  # s: a new move that saves less is not worth a change
 
 
 def redirect(
@@ -44,54 +47,46 @@ def redirect(
         (move,) = commands
         assert isinstance(move, Ptp)
         try:
-            turned = _turned(arm, trajectory, time, move, check_scale(scale), scene)
+            for turned in _turns(arm, trajectory, time, state, move, check_scale(scale)):
+                with suppress(LimitError):
+                    verify(arm, turned, scene)
+                    return turned
         except CollisionError:
-            turned = _going_on(arm, trajectory, time, move, scene)
-        if turned is not None:
-            return turned
+            with suppress(RobokinError):  # or a repeated goal would stop its detour every time
+                if _ends_at_goal(arm, trajectory, move):
+                    rest = excerpt(trajectory, time, trajectory.duration, -time)
+                    verify(arm, rest, scene)
+                    return rest
     stop = brake(arm, trajectory, time)
     verify(arm, stop, scene)
     return joined(stop, plan(arm, stop.positions[-1], commands, scale, scene))
 
 
-def _turned(
-    arm: Arm, trajectory: Trajectory, time: float, move: Ptp, scale: float, scene: Scene | None
-) -> Trajectory | None:
-    state = np.array(trajectory.sample(time))
+def _turns(
+    arm: Arm, trajectory: Trajectory, time: float, state: Array, move: Ptp, scale: float
+) -> Iterator[Trajectory]:
+    """Ever gentler motions to the goal from `state` (3 x n), which is that at `time`."""
     goal = ptp_goal(arm, state[0], move, trajectory.positions[0])
     limits = scale * move.scale * joint_rates(arm)
     # A faster move may be under way, and is braked as hard as it was planned to be.
     limits[1] = np.maximum(limits[1], np.abs(state[2]))
-    for share in _SHARES:
-        motion = to_rest(state, goal, share * limits)
+    for fraction in _LIMIT_FRACTIONS:
+        motion = to_rest(state, goal, fraction * limits)
         turned = Trajectory(*motion, command_times=[float(motion.knots[-1])])
-        if share == 1.0 and _already_heading(trajectory, time, turned):
+        if fraction == 1.0 and _already_heading(trajectory, time, turned):
             turned = excerpt(trajectory, time, trajectory.duration, -time)
-        try:
-            verify(arm, turned, scene)
-        except LimitError:
-            continue
-        return turned
-    return None
+        yield turned
 
 
-def _going_on(
-    arm: Arm, trajectory: Trajectory, time: float, move: Ptp, scene: Scene | None
-) -> Trajectory | None:
-    """The rest of a detour that ends at the goal. Or a repeated goal would stop it every time."""
+def _ends_at_goal(arm: Arm, trajectory: Trajectory, move: Ptp) -> bool:
     end = np.array(trajectory.positions[-1])
-    with suppress(RobokinError):
-        if not move.relative and np.abs(ptp_goal(arm, end, move, end) - end).max() < 1e-6:
-            rest = excerpt(trajectory, time, trajectory.duration, -time)
-            verify(arm, rest, scene)
-            return rest
-    return None
+    return not move.relative and np.abs(ptp_goal(arm, end, move, end) - end).max() < _SAME_GOAL
 
 
 def _already_heading(trajectory: Trajectory, time: float, turned: Trajectory) -> bool:
     """Whether the rest of the trajectory is as good as `turned`, as for a goal that is repeated."""
-    same_end = np.abs(trajectory.positions[-1] - turned.positions[-1]).max() < 1e-9
-    return bool(same_end and abs(trajectory.duration - time - turned.duration) < 0.01)
+    same_end = np.abs(trajectory.positions[-1] - turned.positions[-1]).max() < POSITION_ROUNDING
+    return bool(same_end and abs(trajectory.duration - time - turned.duration) < _AS_QUICK)
 
 
 def turns_in_flight(commands: Sequence[Command]) -> bool:

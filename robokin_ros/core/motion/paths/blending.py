@@ -1,7 +1,8 @@
-"""Rounding the corners between pieces, and making one smooth path of them."""
+"""Rounding the corners between segments with quintic blends, and making one path of them."""
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,20 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.budget import spend_samples
-from robokin_ros.core.motion.paths.path_ik import levers
-from robokin_ros.core.motion.paths.segments import Piece
-from robokin_ros.core.motion.paths.spline_smoothing import REVERSAL
+from robokin_ros.core.motion.paths.path_ik import motion_bounds
+from robokin_ros.core.motion.paths.segments import PathSegment
 from robokin_ros.core.motion.timing.utilisation import ANGULAR_SPEED, SCALE, SPEED, tool_rates
-from robokin_ros.core.motion.trajectory.curve import Curve, cubic_spline, refined
+from robokin_ros.core.motion.trajectory.curve import (
+    CUSP_COSINE,
+    Curve,
+    concatenate,
+    cubic_spline,
+    refined,
+)
 
-# A blend takes at most this share of a move, so that two never overlap.
-_LARGEST_SHARE = 0.5
-_FEWEST_INTERVALS = 8
-_SPLINE_ERROR = 1e-5  # m
-_MOST_REFINEMENTS = 12
+_LARGEST_FRACTION = 0.5  # of a move that a blend may take, so that two never overlap
+_FEWEST_INTERVALS = 8  # along a line, so that the spline does not bend it towards a blend
+_SPLINE_ERROR, _MOST_REFINEMENTS = 1e-5, 12  # m; each refinement halves the intervals that miss it
 
 
 class Path(NamedTuple):
@@ -49,26 +53,27 @@ class _Part(NamedTuple):
     owner: int
 
 
-def is_reversal(before: Piece, after: Piece) -> bool:
-    a, b = before.curve.slopes[-1], after.curve.slopes[0]
-    return bool(a @ b <= REVERSAL * np.sqrt((a @ a) * (b @ b)))
+def is_reversal(before: PathSegment, after: PathSegment) -> bool:
+    a, b = before.curve.d1[-1], after.curve.d1[0]
+    return bool(a @ b <= CUSP_COSINE * np.sqrt((a @ a) * (b @ b)))
 
 
-def plain_path(piece: Piece) -> Path:
-    """One piece, in its own parameter."""
-    count = piece.curve.knots.size - 1
-    first, last = piece.places
-    places = first + (last - first) * piece.curve.knots
-    return Path(piece.curve, places, np.tile(piece.limits, (count, 1)), np.full(count, piece.index))
+def plain_path(segment: PathSegment) -> Path:
+    """One segment, in its own parameter."""
+    count = segment.curve.knots.size - 1
+    first, last = segment.places
+    limits = np.tile(segment.limits, (count, 1))
+    places = first + (last - first) * segment.curve.knots
+    return Path(segment.curve, places, limits, np.full(count, segment.index))
 
 
-def blended_path(arm: Arm, pieces: list[Piece], notes: list[str]) -> Path:
-    """The pieces, each joined to the next by a blend, in a parameter that is easy to time."""
-    spans = [[0.0, 1.0] for _ in pieces]
-    for i, (before, after) in enumerate(zip(pieces, pieces[1:], strict=False)):
+def blended_path(arm: Arm, segments: list[PathSegment], notes: list[str]) -> Path:
+    """The segments, each joined to the next by a blend, in a parameter that is easy to time."""
+    spans = [[0.0, 1.0] for _ in segments]
+    for i, (before, after) in enumerate(pairwise(segments)):
         radius = before.move.blend
-        back, fits_before = _share_within(arm, before.curve, radius, from_end=True)
-        ahead, fits_after = _share_within(arm, after.curve, radius, from_end=False)
+        back, fits_before = _fraction_within(arm, before.curve, radius, from_end=True)
+        ahead, fits_after = _fraction_within(arm, after.curve, radius, from_end=False)
         spans[i][1], spans[i + 1][0] = 1.0 - back, ahead
         if not (fits_before and fits_after):
             notes.append(
@@ -76,94 +81,82 @@ def blended_path(arm: Arm, pieces: list[Piece], notes: list[str]) -> Path:
                 "because a blend takes at most half of a move."
             )
     parts: list[_Part] = []
-    for i, (piece, (first, last)) in enumerate(zip(pieces, spans, strict=True)):
+    for i, (segment, (first, last)) in enumerate(zip(segments, spans, strict=True)):
         if i:
-            parts.append(_blend(pieces[i - 1], spans[i - 1][1], piece, first))
+            parts.append(_blend(segments[i - 1], spans[i - 1][1], segment, first))
         if last - first > 1e-6:
-            parts.append(_trimmed(piece, first, last))
-    return _evenly_paced(arm, parts)
+            parts.append(_trimmed(segment, first, last))
+    return _reparameterised(arm, parts)
 
 
-def _share_within(arm: Arm, curve: Curve, radius: float, from_end: bool) -> tuple[float, bool]:
-    """The share of u, from one end, over which the tip stays within `radius` of that end.
+def _fraction_within(arm: Arm, curve: Curve, radius: float, from_end: bool) -> tuple[float, bool]:
+    """The fraction of u, from one end, over which the tip stays within `radius` of that end.
 
     A turn of the tip counts as a distance too, at a third of the arm's length for a radian.
     """
-    near, far = 0.0, _LARGEST_SHARE
+    near, far = 0.0, _LARGEST_FRACTION
     corner = arm.fk(curve.values[-1 if from_end else 0])
     for _ in range(3):
-        shares = np.linspace(near, far, 16 + min(curve.knots.size, 1000))
-        poses = arm.fk(curve.at(1.0 - shares if from_end else shares)[0])
+        fractions = np.linspace(near, far, 16 + min(curve.knots.size, 1000))
+        poses = arm.fk(curve.at(1.0 - fractions if from_end else fractions)[0])
         moved = np.square(poses - corner)
         turned = internals_of(arm).solver.length ** 2 * 0.5 * moved[:, :3, :3].sum(axis=(1, 2))
         outside = np.maximum(moved[:, :3, 3].sum(axis=1), turned) > radius**2 * (1.0 + 1e-9)
         if not outside.any():
             return far, False
         first = max(int(outside.argmax()), 1)
-        near, far = shares[first - 1], shares[first]
+        near, far = fractions[first - 1], fractions[first]
     return max(float(near), 1e-7), True
 
 
-def _place(piece: Piece, u: float) -> float:
-    return piece.places[0] + (piece.places[1] - piece.places[0]) * u
+def _place(segment: PathSegment, u: float) -> float:
+    return segment.places[0] + (segment.places[1] - segment.places[0]) * u
 
 
-def _trimmed(piece: Piece, first: float, last: float) -> _Part:
-    """Samples as dense as the piece's knots, with no sliver at either end."""
-    knots = piece.curve.knots
+def _trimmed(segment: PathSegment, first: float, last: float) -> _Part:
+    """Samples as dense as the segment's knots, with no sliver at either end."""
+    knots = segment.curve.knots
     ranks = np.arange(float(knots.size))
     low, high = np.interp((first, last), knots, ranks)
-    count = max(int(np.ceil(high - low)), _FEWEST_INTERVALS if piece.is_straight else 3)
+    count = max(int(np.ceil(high - low)), _FEWEST_INTERVALS if segment.is_straight else 3)
     samples = np.interp(low + (high - low) / count * np.arange(count + 1), ranks, knots)
-    places = _place(piece, first), _place(piece, last)
-    return _Part(piece.curve, samples, places, piece.limits, piece.index)
+    places = _place(segment, first), _place(segment, last)
+    return _Part(segment.curve, samples, places, segment.limits, segment.index)
 
 
-def _blend(before: Piece, leave: float, after: Piece, join: float) -> _Part:
-    """The quintic that meets both pieces in direction and curvature, under the limits of both."""
-    q0, slope0, bend0 = before.curve.at(np.array([leave]))
-    q1, slope1, bend1 = after.curve.at(np.array([join]))
+def _blend(before: PathSegment, leave: float, after: PathSegment, join: float) -> _Part:
+    """The quintic that meets both segments in direction and curvature, under the limits of both."""
+    start, end = before.curve.at(np.array([leave])), after.curve.at(np.array([join]))
+    q, dq, ddq = np.concatenate([start, end], axis=1)
     # With tangents of twice the legs, its control points stay on the legs of the corner.
-    a, b = 2.0 * (1.0 - leave), 2.0 * join
-    curve = Curve(
-        np.array([0.0, 1.0]),
-        np.vstack([q0, q1]),
-        np.vstack([a * slope0, b * slope1]),
-        np.vstack([a * a * bend0, b * b * bend1]),
-    )
+    legs = np.array([[2.0 * (1.0 - leave)], [2.0 * join]])
+    curve = Curve(np.array([0.0, 1.0]), q, legs * dq, legs * legs * ddq)
     samples = refined(curve.knots, np.array([2 * _FEWEST_INTERVALS]))
     places = _place(before, leave), _place(after, join)
     return _Part(curve, samples, places, np.minimum(before.limits, after.limits), -1)
 
 
-def _evenly_paced(arm: Arm, parts: list[_Part]) -> Path:
+def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
     """One spline through the parts, whose s is about the time taken at the speed limits.
 
     The speed along s is then nearly even, also past a singularity, so smoothing it costs little.
     """
     # Part p occupies u from 2p to 2p + 1 of one curve, so that all are evaluated at once.
     offsets = 2.0 * np.arange(len(parts))
-    whole = Curve(
-        np.concatenate([part.curve.knots + u for part, u in zip(parts, offsets, strict=True)]),
-        *(np.concatenate([part.curve[field] for part in parts]) for field in (1, 2, 3)),
-    )
+    whole = concatenate([part.curve for part in parts], offsets, gaps=True)
     samples = [part.samples + u for part, u in zip(parts, offsets, strict=True)]
-    starts, ends = (
-        np.concatenate([u[:-1] for u in samples]),
-        np.concatenate([u[1:] for u in samples]),
-    )
+    starts = np.concatenate([u[:-1] for u in samples])
+    ends = np.concatenate([u[1:] for u in samples])
     limits = np.array([part.limits for part in parts])
-    strictest, lever = limits.min(axis=0), levers(arm, whole.values)
+    strictest, reach = limits.min(axis=0), motion_bounds(arm, whole.values)
     for attempt in range(_MOST_REFINEMENTS):
         spend_samples(starts.size)
-        q, slopes, bends = whole.at(np.concatenate([starts, 0.5 * (starts + ends), ends]))
-        first, middle, last = _pace(arm, strictest, q, slopes, bends).reshape(3, -1) * (
-            ends - starts
-        )
+        q, dq, ddq = whole.at(np.concatenate([starts, 0.5 * (starts + ends), ends]))
+        first, middle, last = _ds_du(arm, strictest, q, dq, ddq).reshape(3, -1) * (ends - starts)
         s = np.append(0.0, ((first + 4.0 * middle + last) / 6.0).cumsum())  # Simpson's rule
         curve = cubic_spline(s, np.vstack([q[: starts.size], q[-1]]))
         halfway = curve.at(s[:-1] + (5.0 * first + 8.0 * middle - last) / 24.0)[0]
-        coarse = np.abs(halfway - q[starts.size : 2 * starts.size]) @ lever > _SPLINE_ERROR
+        coarse = np.abs(halfway - q[starts.size : 2 * starts.size]) @ reach > _SPLINE_ERROR
         if not coarse.any() or attempt == _MOST_REFINEMENTS - 1:
             break
         halves = 0.5 * (starts + ends)[coarse]
@@ -174,13 +167,11 @@ def _evenly_paced(arm: Arm, parts: list[_Part]) -> Path:
     return Path(curve, places, limits[part_of], np.array([part.owner for part in parts])[part_of])
 
 
-def _pace(arm: Arm, limits: Array, q: Array, slopes: Array, bends: Array) -> Array:
+def _ds_du(arm: Arm, limits: Array, q: Array, dq: Array, ddq: Array) -> Array:
     """ds/du: a smooth maximum of the times that each speed limit needs for a unit of u."""
-    squares = np.square(slopes / (limits[SCALE] * arm.limits.velocity))
+    squares = np.square(dq / (limits[SCALE] * arm.limits.velocity))
     total = np.square(squares).sum(axis=1)
     if min(limits[SPEED], limits[ANGULAR_SPEED]) < np.inf:
-        rates = np.square(tool_rates(internals_of(arm).chain.tip_path, q, slopes, bends)[:2]).sum(
-            axis=2
-        )
+        rates = np.square(tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)[:2]).sum(axis=2)
         total += (rates[0] / limits[SPEED] ** 2) ** 2 + (rates[1] / limits[ANGULAR_SPEED] ** 2) ** 2
     return np.sqrt(np.sqrt(total))

@@ -1,4 +1,4 @@
-"""The shapes that the tip can follow: poses as a function of u, which runs from 0 to 1."""
+"""Cartesian paths: lines, arcs and splines of the tip, as poses against u from 0 to 1."""
 
 from __future__ import annotations
 
@@ -11,15 +11,18 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import PathError
-from robokin_ros.core.motion.trajectory.curve import cubic_spline, refined
+from robokin_ros.core.motion.trajectory.curve import chord_lengths, refined, spline_through
 from robokin_ros.core.spatial.poses import quaternion_of
 from robokin_ros.core.spatial.vectors import Vector, frame_of, rotation_between
 
 NEGLIGIBLE = 1e-9  # m or rad
 # This near a half turn (rad), rounding decides which way round is the shorter.
 _HALF_TURN_MARGIN = 1e-3
-# The first sampling of a path, which the follower then refines (m, rad).
-_FIRST_STEP, _FIRST_TURN, _FEWEST_STEPS, _MOST_STEPS = 0.025, 0.08, 4, 400
+# The first sampling of a path, which `path_ik` then refines (m, rad).
+_FIRST_STEP, _FIRST_TURN = 0.025, 0.08
+_FEWEST_STEPS, _MOST_STEPS = 4, 400
+_COLLINEAR = 1e-5  # a triangle's height over its longest side, below which it gives no circle
+_LEAST_RADIUS = 0.2  # m: a smaller arc is sampled as if it were this large
 # A turn counts as this many metres for each radian, in spacing a spline's waypoints.
 TURN_RADIUS = 0.1
 
@@ -32,7 +35,7 @@ class ToolPath(NamedTuple):
 
 
 def line(start: Array, goal: Array, task: str) -> ToolPath:
-    """A straight line, along which the tip turns steadily about one axis."""
+    """A straight line, along which the tip turns steadily about one axis (SLERP)."""
     origin, shift = start[:3, 3], goal[:3, 3] - start[:3, 3]
     return _turning(start, goal, task, lambda u: origin + u[:, None] * shift, math.hypot(*shift))
 
@@ -43,7 +46,7 @@ def arc(start: Array, via: Array, goal: Array, task: str) -> ToolPath:
     a, b = via - origin, goal[:3, 3] - origin
     normal = np.cross(a, b)
     longest = max(a @ a, b @ b, (a - b) @ (a - b))
-    if not math.hypot(*normal) > 1e-5 * longest:
+    if not math.hypot(*normal) > _COLLINEAR * longest:
         raise PathError(
             "The start, the via point and the goal are collinear or coincide, so they define no "
             "circle: use Lin for a line, and two arcs for a full circle."
@@ -56,7 +59,7 @@ def arc(start: Array, via: Array, goal: Array, task: str) -> ToolPath:
         turn = angle * u[:, None]
         return origin - 2.0 * np.sin(0.5 * turn) ** 2 * x + np.sin(turn) * y
 
-    return _turning(start, goal, task, positions, angle * max(math.hypot(*x), 0.2))
+    return _turning(start, goal, task, positions, angle * max(math.hypot(*x), _LEAST_RADIUS))
 
 
 def spline_coordinates(poses: Array, task: str) -> Array:
@@ -78,8 +81,7 @@ def spline_coordinates(poses: Array, task: str) -> Array:
 
 def spline(coordinates: Array) -> ToolPath:
     """The natural cubic spline through distinct `spline_coordinates`, spaced by their chords."""
-    knots, chords = chord_knots(coordinates)
-    curve = cubic_spline(knots, coordinates, natural=True)
+    curve, chords = spline_through(coordinates), chord_lengths(coordinates)
 
     def poses(u: Array) -> Array:
         points = curve.at(u)[0]
@@ -91,15 +93,8 @@ def spline(coordinates: Array) -> ToolPath:
         ]
         return _poses(np.moveaxis(np.array(rows), 2, 0), points[:, :3])
 
-    fewest = _FEWEST_STEPS / len(chords)
-    return ToolPath(poses, refined(knots, np.clip(chords / _FIRST_STEP, fewest, _MOST_STEPS)))
-
-
-def chord_knots(points: Array) -> tuple[Array, Array]:
-    """Knots from 0 to 1 that are spaced as the points are, and the chords between the points."""
-    chords = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    reached = np.append(0.0, chords.cumsum())
-    return reached / reached[-1], chords
+    counts = np.clip(chords / _FIRST_STEP, _FEWEST_STEPS / len(chords), _MOST_STEPS)
+    return ToolPath(poses, refined(curve.knots, counts))
 
 
 def _turning(

@@ -1,4 +1,8 @@
-"""Following a path of the tip by differential IK, on the branch where the arm starts."""
+"""IK along a Cartesian path by numerical continuation, on the branch where the arm starts.
+
+Each sample is solved from the one before by damped least squares (Wampler, 1986),
+dq = W J^T (J W J^T + damping I)^-1 error, where the weights W keep joints from their limits.
+"""
 
 from __future__ import annotations
 
@@ -19,42 +23,37 @@ from robokin_ros.core.kinematics.levenberg_marquardt import (
     linearise,
     new_workspace,
 )
-from robokin_ros.core.motion.paths.cartesian import ToolPath
+from robokin_ros.core.motion.paths.cartesian import TURN_RADIUS, ToolPath
 from robokin_ros.core.motion.trajectory.curve import Curve, cubic_spline, refined
-from robokin_ros.core.motion.trajectory.extrema import HIGHEST, LOWEST, kinematic_peaks
+from robokin_ros.core.motion.trajectory.extrema import segments_outside
+from robokin_ros.core.motion.validation import POSITION_ROUNDING, position_range
 from robokin_ros.core.spatial.vectors import frame_of
 
-_ON_PATH = 5e-7  # m and rad
-_CONVERGED = 1e-12
-_MOST_ITERATIONS = 40
-_DAMPING = 1e-13
-# A redundant arm starts to spare a joint this far from its limit (rad).
-_SPARING_MARGIN = 0.5
+# Newton's method aims for the first error, and accepts the second where it stalls (m and rad).
+_CONVERGED, _ON_PATH, _MOST_ITERATIONS = 1e-12, 5e-7, 40
+_DAMPING, _DAMPING_PER_COST = 1e-13, 1e-3  # so that it all but vanishes on the path
+_AVOIDANCE_MARGIN = 0.5  # rad: this near its limit, a joint starts to leave the work to others
 # Samples are added until a joint moves no further between two (rad), so no branch is skipped,
 _LONGEST_STEP = 0.08
 # and until a spline through every other sample misses the rest by no more than this (m).
 _SPLINE_ERROR = 2e-5
-_MARGIN = 1.6
-_SHORTEST_INTERVAL = 1e-9
+_OVERSAMPLING = 1.6  # since another pass costs more than a few samples
+_SHORTEST_INTERVAL = 1e-9  # of the path: a step that is still too long there is a jump
 _MOST_SAMPLES = 1_000_000
 
+Span = tuple[float, float]  # the fractions of a move's path between which a part of it lies
+WHOLE = 0.0, 1.0
 
-def follow(arm: Arm, start: Array, path: ToolPath, task: str) -> Curve:
+
+def path_ik(arm: Arm, start: Array, path: ToolPath, task: str, span: Span = WHOLE) -> Curve:
     """The joints along the path, sampled by geometric error. Position limits are not checked."""
-    solver, nodes = internals_of(arm).solver, path.samples
+    chain, solver, nodes = internals_of(arm).chain, internals_of(arm).solver, path.samples
     while nodes.size < _MOST_SAMPLES:
         spend_samples(2 * nodes.size)
         u = np.empty(2 * nodes.size - 1)
         u[::2], u[1::2] = nodes, 0.5 * (nodes[:-1] + nodes[1:])
         goals = path.poses(u)
-        q, reached = _track(
-            internals_of(arm).chain.tip_path,
-            solver.ranges,
-            solver.length,
-            goals,
-            TASKS[task],
-            start,
-        )
+        q, reached = _track(chain.tip_path, solver.ranges, solver.length, goals, TASKS[task], start)
         steps = np.abs(np.diff(q, axis=0) / solver.ranges[SPAN]).max(axis=1) / _LONGEST_STEP
         if reached < u.size:
             steps[reached - 1], steps[reached:] = 4.0, 0.0
@@ -63,28 +62,27 @@ def follow(arm: Arm, start: Array, path: ToolPath, task: str) -> Curve:
         if counts.max() > 1.0:
             first = int(np.argmax(counts > 1.0))
             if not divisible[first]:
-                raise _impossible(arm, path, task, u[: 2 * first + 1], q[: 2 * first + 1])
+                raise _impossible(arm, path, task, span, u[: 2 * first + 1], q[: 2 * first + 1])
         else:
             between = cubic_spline(nodes, q[::2]).at(u[1::2].copy())[0]
-            error = np.abs(between - q[1::2]) @ levers(arm, q)
+            error = np.abs(between - q[1::2]) @ motion_bounds(arm, q)
             counts = np.minimum((error / _SPLINE_ERROR) ** 0.25, 4.0)
             if counts[divisible].max(initial=0.0) <= 1.0:
                 return cubic_spline(u, q)
-        # With a margin, since another pass costs more than a few samples.
-        nodes = refined(nodes, _MARGIN * counts * divisible)
-    raise PathError(f"The path needs more than {_MOST_SAMPLES} samples: split it up.")
+        nodes = refined(nodes, _OVERSAMPLING * counts * divisible)
+    text = f"The path needs more than {_MOST_SAMPLES} samples: split it up."
+    raise PathError(text, fraction=span[0])
 
 
-def levers(arm: Arm, q: Array) -> Array:
+def motion_bounds(arm: Arm, q: Array) -> Array:
     """The most that the tip moves (m) for each unit of each joint, among the postures `q`.
 
-    A turn counts as at least 0.1 m/rad, which makes 0.1 mm stand for 1 mrad too.
+    A revolute joint counts as at least 0.1 m/rad, which makes 0.1 mm stand for 1 mrad too.
     """
-    slides = arm.prismatic
-    reach = 3.0 * internals_of(arm).solver.length
-    if slides.any():
-        reach += np.abs(q[:, slides & np.logical_or.accumulate(~slides)]).max(axis=0).sum()
-    return np.where(slides, 1.0, max(reach, 0.1))
+    prismatic, reach = arm.prismatic, 3.0 * internals_of(arm).solver.length
+    if prismatic.any():
+        reach += np.abs(q[:, prismatic & np.logical_or.accumulate(~prismatic)]).max(axis=0).sum()
+    return np.where(prismatic, 1.0, max(reach, TURN_RADIUS))
 
 
 def where_along(arm: Arm, fraction: float, q: Array) -> str:
@@ -93,47 +91,37 @@ def where_along(arm: Arm, fraction: float, q: Array) -> str:
     return f"{fraction:.0%} along the path, at ({x:g}, {y:g}, {z:g}),"
 
 
-def check_range(arm: Arm, curve: Curve, first: float = 0.0, last: float = 1.0) -> None:
-    """Raise where the joints first pass a limit, on a curve between these fractions of a path."""
-    peaks = kinematic_peaks(*curve)
-    outside = ((peaks[LOWEST] < arm.limits.lower) | (peaks[HIGHEST] > arm.limits.upper)).any(axis=1)
+def check_range(arm: Arm, curve: Curve, span: Span = WHOLE) -> None:
+    """Raise where the joints first pass a limit."""
+    outside = segments_outside(curve, arm.limits.lower, arm.limits.upper)
     if outside.any():
         u = refined(curve.knots, 100 * outside)
-        _check_samples(arm, first + (last - first) * u, curve.at(u)[0])
+        _check_samples(arm, np.interp(u, WHOLE, span), curve.at(u)[0])
 
 
 def _check_samples(arm: Arm, u: Array, q: Array) -> None:
-    """A start outside a limit may stay there, or move in."""
-    lower, upper = np.minimum(arm.limits.lower, q[0]), np.maximum(arm.limits.upper, q[0])
+    lower, upper = position_range(arm, q[0])
     excess = np.maximum(lower - q, q - upper)
-    if excess.max() <= 1e-9:
+    if excess.max() <= POSITION_ROUNDING:
         return
-    i = int(np.argmax(excess.max(axis=1) > 1e-9))
+    i = int(np.argmax(excess.max(axis=1) > POSITION_ROUNDING))
     j = int(excess[i].argmax())
-    share = excess[i - 1, j] / (excess[i - 1, j] - excess[i, j])
-    fraction = float(u[i - 1] + share * (u[i] - u[i - 1]))
+    part = excess[i - 1, j] / (excess[i - 1, j] - excess[i, j])
+    fraction = float(u[i - 1] + part * (u[i] - u[i - 1]))
     side, name = "lower" if q[i, j] < lower[j] else "upper", arm.joint_names[j]
-    raise PathError(
-        f"{where_along(arm, fraction, q[i - 1] + share * (q[i] - q[i - 1]))} joint '{name}' would "
-        f"pass its {side} position limit of {getattr(arm.limits, side)[j]:.4g}.",
-        "limit",
-        fraction,
-        name,
-    )
+    place = where_along(arm, fraction, q[i - 1] + part * (q[i] - q[i - 1]))
+    limit = f"{side} position limit of {getattr(arm.limits, side)[j]:.4g}"
+    raise PathError(f"{place} joint '{name}' would pass its {limit}.", "limit", fraction, name)
 
 
-def _impossible(arm: Arm, path: ToolPath, task: str, u: Array, q: Array) -> PathError:
+def _impossible(arm: Arm, path: ToolPath, task: str, span: Span, u: Array, q: Array) -> PathError:
     """Why the path cannot be followed past the last of these samples."""
+    beyond, u = path.poses(np.array([min(u[-1] + 0.01, 1.0)]))[0], np.interp(u, WHOLE, span)
     _check_samples(arm, u, q)
     fraction = float(u[-1])
     place = where_along(arm, fraction, q[-1])
     try:
-        exact_ik(
-            internals_of(arm).solver,
-            path.poses(np.array([min(fraction + 0.01, 1.0)]))[0],
-            q[-1],
-            task,
-        )
+        exact_ik(internals_of(arm).solver, beyond, q[-1], task)
     except UnreachableError as error:
         if error.cause == "reach":
             return PathError(f"{place} it leaves the arm's reach.", "reach", fraction)
@@ -151,12 +139,12 @@ def _impossible(arm: Arm, path: ToolPath, task: str, u: Array, q: Array) -> Path
 
 
 @kernel
-def spare_limits(ranges: Array, q: Array, heading: Array, weights: Array) -> None:
-    """Weigh each joint less as it nears the limit that it heads for, so that others take over."""
+def limit_avoidance_weights(ranges: Array, q: Array, heading: Array, weights: Array) -> None:
+    """Weighted least norm (after Chan and Dubey, 1995): less for a joint that nears its limit."""
     for j in range(q.size):
-        room = ranges[UPPER, j] - q[j] if heading[j] > 0.0 else q[j] - ranges[LOWER, j]
-        share = min(max(room / (_SPARING_MARGIN * ranges[SPAN, j]), 0.0), 1.0)
-        weights[j] = ranges[SPAN, j] ** 2 * (share * share * (3.0 - 2.0 * share) + 1e-4)
+        gap = ranges[UPPER, j] - q[j] if heading[j] > 0.0 else q[j] - ranges[LOWER, j]
+        part = min(max(gap / (_AVOIDANCE_MARGIN * ranges[SPAN, j]), 0.0), 1.0)
+        weights[j] = ranges[SPAN, j] ** 2 * (part * part * (3.0 - 2.0 * part) + 1e-4)
 
 
 @kernel
@@ -167,12 +155,12 @@ def _advance(problem: Problem, q: Array, work: Workspace, error: Array) -> bool:
     smooth whatever the sampling. Newton's method then removes what is left.
     """
     cost, miss = linearise(problem, q, work)
-    damping = 1e-3 * cost + _DAMPING
+    damping = _DAMPING_PER_COST * cost + _DAMPING
     copy_into(error, work.error)
     damped_step(work.jacobian, work.weights, error, damping, work.scratch, work.step)
     for j in range(q.size):
         work.trial[j] = q[j] + 0.5 * work.step[j]
-    spare_limits(problem.ranges, work.trial, work.step, work.weights)
+    limit_avoidance_weights(problem.ranges, work.trial, work.step, work.weights)
     linearise(problem, work.trial, work)
     for iteration in range(_MOST_ITERATIONS):
         damped_step(work.jacobian, work.weights, error, damping, work.scratch, work.step)
@@ -183,7 +171,7 @@ def _advance(problem: Problem, q: Array, work: Workspace, error: Array) -> bool:
         stalled = iteration > 0 and miss > 0.9 * before and miss < _ON_PATH
         if miss < _CONVERGED or stalled or not cost < 1e6:
             break
-        damping = 1e-3 * cost + _DAMPING
+        damping = _DAMPING_PER_COST * cost + _DAMPING
         copy_into(error, work.error)
     return miss < _ON_PATH
 

@@ -15,6 +15,7 @@ from robokin_ros.core.motion.paths.segments import spline_roughness
 # Less than the first is arithmetic's noise, and more than the second is a shape (m or rad).
 _FINEST, _COARSEST = 1e-7, 0.02
 _WORTHWHILE = 1.3  # times as quick
+_NOISE_FACTORS = (1.0, 2.0, 4.0)  # tolerances to try: rounding needs the first, a sensor more
 
 
 def roughness_notes(
@@ -26,14 +27,13 @@ def roughness_notes(
     duration_of: Callable[[Spline], float],
 ) -> list[str]:
     """A note if the move, which takes `duration` (s), is much quicker once it is smoothed."""
-    noise = spline_roughness(arm, start, move)
-    if move.duration or max(noise) < _FINEST or noise[0] > _COARSEST:
-        return []
+    linear, turning = noise = spline_roughness(arm, start, move)
     given = move.tolerance or 0.0
-    if noise[0] <= given and noise[1] <= (move.angular_tolerance or given):
+    is_allowed_for = linear <= given and turning <= (move.angular_tolerance or given)
+    if move.duration or max(noise) < _FINEST or linear > _COARSEST or is_allowed_for:
         return []
     best, advice = duration, ""
-    for factor in (1.0, 2.0, 4.0):  # rounding needs the first, and a sensor's noise more
+    for factor in _NOISE_FACTORS:
         tolerance, angular = (_rounded_up(factor * max(size, _FINEST)) for size in noise)
         options = {"tolerance": max(tolerance, given)}
         if angular > options["tolerance"]:

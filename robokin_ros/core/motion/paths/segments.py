@@ -1,10 +1,11 @@
-"""From a move command to pieces of a path in joint space."""
+"""From a move command to the segments of its path in joint space."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,34 +14,46 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, floats, joint_values, shaped
 from robokin_ros.core.errors import InputError, PathError, UnreachableError
-from robokin_ros.core.motion.commands import TOOL_RATES, Circ, Lin, Move, PathMove, Ptp, Spline
+from robokin_ros.core.motion.commands import (
+    TOOL_RATES,
+    Circ,
+    Lin,
+    Move,
+    PathMove,
+    Ptp,
+    Spline,
+    means_position,
+)
 from robokin_ros.core.motion.paths import cartesian
-from robokin_ros.core.motion.paths.path_ik import check_range, follow
-from robokin_ros.core.motion.paths.spline_smoothing import REVERSAL, Allowance, roughness, smoothed
-from robokin_ros.core.motion.planning.goals import Avoiding
+from robokin_ros.core.motion.paths.path_ik import WHOLE, Span, check_range, path_ik
+from robokin_ros.core.motion.paths.spline_smoothing import Allowance, roughness, smoothed
 from robokin_ros.core.motion.timing.utilisation import SPEED
-from robokin_ros.core.motion.trajectory.curve import Curve, cubic_spline, straight
+from robokin_ros.core.motion.trajectory.curve import (
+    CUSP_COSINE,
+    Curve,
+    chord_knots,
+    corner_cosines,
+    spline_through,
+    straight,
+)
 from robokin_ros.core.motion.validation import check_positions
 from robokin_ros.core.spatial.poses import as_pose
 
-# Waypoints closer than this are one (m or rad).
-_SAME_WAYPOINT = 1e-6
-# Over so small a change of the joints (rad), a straight line in them is the tip's path too.
-_TINY_MOVE = 1e-4
+_SAME_WAYPOINT = 1e-6  # m or rad: closer ones are one
+_TINY_MOVE = 1e-4  # rad: over so small a change, a line in the joints is the tip's path too
 _FARTHEST = 1e6  # m or rad
-# Two readings of a joint at rest may differ by this much (rad, m).
-_READING_NOISE = (1e-3, 1e-4)
-# The share of a spline's path that stands for its first step back to a limit.
-_STEP_BACK = 1e-6
-# A goal that is missed by this many lengths of the arm was probably given in another unit.
-_OTHER_UNIT = 20.0
-# The trajectory strays this far from its path (m or rad), which comes off a spline's tolerance.
-_TRACKING_ERROR = 1e-4
+# Two readings of a joint at rest may differ by this much.
+_NOISE_REVOLUTE, _NOISE_PRISMATIC = 1e-3, 1e-4  # rad, m
+_STEP_BACK = 1e-6  # the fraction of a spline's path that stands for its first step back to a limit
+_OTHER_UNIT = 20.0  # lengths of the arm: a goal that is missed by more was probably not in metres
+_TRACKING_ERROR = 1e-4  # m or rad: how far a trajectory strays, which comes off a tolerance
 _JOINTS, _POSITION, _ORIENTATION = slice(None), slice(0, 3), slice(3, None)
+
+_Runs = list[tuple[Curve, Span]]  # the parts of a move's path, between its reversals
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class PathSegment:
     """The joints as u runs from 0 to 1, over all of a move or between two of its reversals.
 
     `places` are its ends, each as the command's index plus the fraction of the command's path.
@@ -57,40 +70,32 @@ class Piece:
     def is_straight(self) -> bool:
         return self.curve.knots.size == 2
 
+    @property
+    def moves(self) -> bool:
+        return bool(np.abs(self.curve.values - self.curve.values[0]).max() > cartesian.NEGLIGIBLE)
 
-def pieces_of(
-    arm: Arm,
-    start: Array,
-    move: Move,
-    index: int,
-    scale: float,
-    reading: Array,
-    avoiding: Avoiding | None = None,
-) -> list[Piece]:
-    """The pieces of a move that starts at `start`. One that goes nowhere has none.
+
+def segments_of(
+    arm: Arm, start: Array, move: Move, index: int, scale: float, reading: Array
+) -> list[PathSegment]:
+    """The segments of a move from `start`, whatever is in its way.
 
     `reading` is where the whole plan starts, which may be a hair outside a limit.
     """
-    in_joint_space = isinstance(move, Ptp)
     if isinstance(move, Ptp):
-        goal = ptp_goal(arm, start, move, reading)
-        way = [straight(start, goal)]
-        if avoiding is not None:
-            way = avoiding.way(start, goal, ik_task(arm, move), index)
-        curves = [(curve, i / len(way), (i + 1) / len(way)) for i, curve in enumerate(way)]
+        in_joint_space, runs = True, [(straight(start, ptp_goal(arm, start, move, reading)), WHOLE)]
     elif isinstance(move, Spline):
         waypoints = floats(move.waypoints, "waypoints")
         if not waypoints.size:
             raise InputError("A spline needs at least one waypoint.")
-        in_joint_space = _holds_joints(arm, move, waypoints, 2)
-        curves = _spline(arm, start, move, reading, in_joint_space)
+        in_joint_space = _holds_joints(arm, move, waypoints)
+        runs = _spline(arm, start, move, reading, in_joint_space)
     else:
-        curves = [(_line_or_arc(arm, start, move), 0.0, 1.0)]
+        in_joint_space, runs = False, [(_line_or_arc(arm, start, move), WHOLE)]
     limits = _limits(arm, move, scale * move.scale)
     return [
-        Piece(curve, move, index, (index + first, index + last), limits, in_joint_space)
-        for curve, first, last in curves
-        if np.abs(curve.values - curve.values[0]).max() > cartesian.NEGLIGIBLE
+        PathSegment(curve, move, index, (index + first, index + last), limits, in_joint_space)
+        for curve, (first, last) in runs
     ]
 
 
@@ -104,37 +109,31 @@ def _limits(arm: Arm, move: Move, scale: float) -> Array:
     return np.array(limits)
 
 
-def _holds_joints(arm: Arm, move: Move, values: Array, rank: int) -> bool:
-    """Whether a goal is joint values. Three numbers are a position if the task says so."""
-    if move.relative == "joints":
-        return True
-    is_position = values.shape[-1:] == (3,) and (
-        move.task == "position"
-        or move.relative is not None
-        or (rank == 2 and len(arm.joint_names) != 3)
-    )
-    return values.ndim == rank and not is_position
+def _holds_joints(arm: Arm, move: Move, values: Array) -> bool:
+    """Whether a `Ptp`'s goal, or a `Spline`'s waypoints, are joint values."""
+    is_position = means_position(move, values.shape[-1:], len(arm.joint_names))
+    rank = 2 if isinstance(move, Spline) else 1
+    return move.relative == "joints" or (values.ndim == rank and not is_position)
 
 
-def _joints(arm: Arm, start: Array, move: Move, values: ArrayLike, what: str, batch: bool) -> Array:
+def _joints(arm: Arm, start: Array, move: Move, values: ArrayLike, what: str) -> Array:
     if move.relative in ("base", "tool"):
         raise InputError(f"Joint values can be relative to 'joints', but not to '{move.relative}'.")
-    q = joint_values(values, arm.joint_names, what, batch) + (start if move.relative else 0.0)
-    _check_size(q, what)
-    return q
+    q = joint_values(values, arm.joint_names, what, batch=isinstance(move, Spline))
+    return _not_too_far(q + (start if move.relative else 0.0), what)
 
 
-def _poses(base_T_start: Array, move: Move, given: ArrayLike, what: str, rank: int = 1) -> Array:
-    """Absolute poses from poses or positions: one, or with rank 2 a stack of them."""
+def _poses(base_T_start: Array, move: Move, given: ArrayLike, what: str) -> Array:
+    """Absolute poses from poses or positions: one, or for a `Spline` a stack of them."""
     if move.relative == "joints":
         raise InputError(f"{type(move).__name__} takes poses, which cannot be relative to joints.")
-    values = floats(given, what)
+    values, rank = floats(given, what), 2 if isinstance(move, Spline) else 1
     if values.ndim == rank:
         poses = np.tile(np.eye(4) if move.relative else base_T_start, (*values.shape[:-1], 1, 1))
         poses[..., :3, 3] = shaped(values, (*values.shape[:-1], 3), f"{what}, as a position,")
     else:
         poses = as_pose(values, what, batch=rank == 2)
-    _check_size(poses, what)
+    _not_too_far(poses, what)
     if move.relative == "tool":
         return base_T_start @ poses
     if move.relative == "base":
@@ -144,9 +143,10 @@ def _poses(base_T_start: Array, move: Move, given: ArrayLike, what: str, rank: i
     return poses
 
 
-def _check_size(values: Array, what: str) -> None:
+def _not_too_far(values: Array, what: str) -> Array:
     if np.abs(values).max(initial=0.0) > _FARTHEST:
         raise InputError(f"{what} holds {np.abs(values).max():g}, which is out of any arm's reach.")
+    return values
 
 
 def _onto_limits(arm: Arm, q: Array, reading: Array) -> Array:
@@ -154,7 +154,7 @@ def _onto_limits(arm: Arm, q: Array, reading: Array) -> Array:
     lower, upper = arm.limits.lower, arm.limits.upper
     if not ((reading < lower) | (reading > upper)).any():
         return q
-    noise = np.where(arm.prismatic, *_READING_NOISE[::-1])
+    noise = np.where(arm.prismatic, _NOISE_PRISMATIC, _NOISE_REVOLUTE)
     lowest = np.where(reading < lower, reading - noise, lower)
     highest = np.where(reading > upper, reading + noise, upper)
     return np.where((lowest <= q) & (q <= highest), np.clip(q, lower, upper), q)
@@ -162,14 +162,13 @@ def _onto_limits(arm: Arm, q: Array, reading: Array) -> Array:
 
 def ptp_goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Array:
     values = floats(move.goal, "The goal")
-    if _holds_joints(arm, move, values, 1):
+    if _holds_joints(arm, move, values):
         if values.shape == (3,) and start.size != 3 and not move.relative:
             raise InputError(
                 f"The goal must hold {start.size} numbers, one for each of "
                 f'{", ".join(arm.joint_names)}, but holds 3: for a position, add task="position".'
             )
-        goal = _joints(arm, start, move, values, "The goal", batch=False)
-        goal = _onto_limits(arm, goal, reading)
+        goal = _onto_limits(arm, _joints(arm, start, move, values, "The goal"), reading)
         check_positions(arm, goal, "The goal")
         return goal
     return arm.ik(_poses(arm.fk(start), move, values, "The goal"), start, move.task)
@@ -177,7 +176,7 @@ def ptp_goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Array:
 
 def ik_task(arm: Arm, move: Ptp) -> str | None:
     """The task by which a move's joints are found, or None if they are given."""
-    return None if _holds_joints(arm, move, floats(move.goal, "The goal"), 1) else move.task
+    return None if _holds_joints(arm, move, floats(move.goal, "The goal")) else move.task
 
 
 def _line_or_arc(arm: Arm, start: Array, move: Move) -> Curve:
@@ -194,7 +193,7 @@ def _line_or_arc(arm: Arm, start: Array, move: Move) -> Curve:
         via = targets["The via point"] = _poses(here, move, move.via, "via")
         path = cartesian.arc(here, via[:3, 3], goal, move.task)
     with _blaming_reach(arm, start, targets):
-        return _followed(arm, start, path, move.task)
+        return _followed(arm, start, path, move.task, WHOLE)
 
 
 @contextmanager
@@ -211,18 +210,15 @@ def _blaming_reach(arm: Arm, start: Array, targets: dict[str, Array]) -> Iterato
                     continue
                 x, y, z = np.round(target[:3, 3], 4) + 0.0
                 far = miss.position_error > _OTHER_UNIT * internals_of(arm).solver.length
-                raise PathError(
-                    f"{what} ({x:g}, {y:g}, {z:g}) is out of reach by {miss.position_error:.3g} m"
-                    f"{' (positions are in metres)' if far else ''}: {error}",
-                    "reach",
-                    error.fraction,
-                ) from None
+                hint = " (positions are in metres)" if far else ""
+                text = f"({x:g}, {y:g}, {z:g}) is out of reach by {miss.position_error:.3g} m"
+                raise PathError(f"{what} {text}{hint}: {error}", "reach", error.fraction) from None
         raise
 
 
-def _followed(arm: Arm, start: Array, path: cartesian.ToolPath, task: str) -> Curve:
-    curve = follow(arm, start, path, task)
-    check_range(arm, curve)
+def _followed(arm: Arm, start: Array, path: cartesian.ToolPath, task: str, span: Span) -> Curve:
+    curve = path_ik(arm, start, path, task, span)
+    check_range(arm, curve, span)
     if np.abs(curve.values - start).max() < _TINY_MOVE:
         return straight(start, curve.values[-1])
     return curve
@@ -231,9 +227,9 @@ def _followed(arm: Arm, start: Array, path: cartesian.ToolPath, task: str) -> Cu
 def spline_roughness(arm: Arm, start: Array, move: Spline) -> tuple[float, float]:
     """About the `tolerance` and the `angular_tolerance` that the waypoints' noise calls for."""
     waypoints = floats(move.waypoints, "waypoints")
-    if _holds_joints(arm, move, waypoints, 2):
+    if _holds_joints(arm, move, waypoints):
         return roughness(waypoints, _JOINTS), 0.0
-    poses = _poses(arm.fk(start), move, waypoints, "waypoints", rank=2).reshape(-1, 4, 4)
+    poses = _poses(arm.fk(start), move, waypoints, "waypoints").reshape(-1, 4, 4)
     # The axes that the task fixes, scaled so that a small turn moves them as it does a quaternion.
     axes = {"pose": poses[:, :3, :3] / np.sqrt(2.0), "axis": poses[:, :3, 2]}
     turns = axes.get(move.task, np.zeros(len(poses))).reshape(len(poses), -1)
@@ -241,9 +237,7 @@ def spline_roughness(arm: Arm, start: Array, move: Spline) -> tuple[float, float
     return roughness(points, _POSITION), roughness(points, _ORIENTATION) / cartesian.TURN_RADIUS
 
 
-def _spline(
-    arm: Arm, start: Array, move: Spline, reading: Array, in_joint_space: bool
-) -> list[tuple[Curve, float, float]]:
+def _spline(arm: Arm, start: Array, move: Spline, reading: Array, in_joint_space: bool) -> _Runs:
     if in_joint_space and move.angular_tolerance:
         raise InputError("angular_tolerance is for poses: give joint values a tolerance.")
     try:
@@ -269,10 +263,8 @@ def _within(points: Array, *tolerances: tuple[slice, float | None, float]) -> Ar
     return smoothed(points, allowances) if allowances else points
 
 
-def _joint_spline(
-    arm: Arm, start: Array, move: Spline, reading: Array
-) -> list[tuple[Curve, float, float]]:
-    given = np.atleast_2d(_joints(arm, start, move, move.waypoints, "waypoints", batch=True))
+def _joint_spline(arm: Arm, start: Array, move: Spline, reading: Array) -> _Runs:
+    given = np.atleast_2d(_joints(arm, start, move, move.waypoints, "waypoints"))
     waypoints = _onto_limits(arm, given, reading)
     outside = np.maximum(arm.limits.lower - waypoints, waypoints - arm.limits.upper).max(axis=1)
     for i in np.flatnonzero(outside > 0.0):
@@ -280,47 +272,32 @@ def _joint_spline(
     # A spline from outside a limit to waypoints on it would swing past it, so step back first.
     inside = np.where((waypoints != given).any(axis=0), _onto_limits(arm, start, reading), start)
     points = _within(np.vstack([inside, waypoints]), (_JOINTS, move.tolerance, 1.0))
-    runs, curves = _runs(points), []
+    runs = [(spline_through(run), span) for run, span in _split_at_cusps(points)]
+    for curve, span in runs:
+        check_range(arm, curve, span)
     if (inside != start).any():
-        curves.append((straight(start, inside), 0.0, _STEP_BACK if runs else 1.0))
-    for run, first, last in runs:
-        curve = cubic_spline(cartesian.chord_knots(run)[0], run, natural=True)
-        check_range(arm, curve, first, last)
-        curves.append((curve, first, last))
-    return curves
+        runs.insert(0, (straight(start, inside), (0.0, _STEP_BACK) if runs else WHOLE))
+    return runs
 
 
-def _tool_spline(arm: Arm, start: Array, move: Spline) -> list[tuple[Curve, float, float]]:
+def _tool_spline(arm: Arm, start: Array, move: Spline) -> _Runs:
     here = arm.fk(start)
-    waypoints = _poses(here, move, move.waypoints, "waypoints", rank=2).reshape(-1, 4, 4)
+    waypoints = _poses(here, move, move.waypoints, "waypoints").reshape(-1, 4, 4)
     coordinates = cartesian.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
     angular = move.tolerance if move.angular_tolerance is None else move.angular_tolerance
-    coordinates = _within(
-        coordinates,
-        (_POSITION, move.tolerance, 1.0),
-        (_ORIENTATION, angular, cartesian.TURN_RADIUS),
-    )
+    of_turns = _ORIENTATION, angular, cartesian.TURN_RADIUS
+    coordinates = _within(coordinates, (_POSITION, move.tolerance, 1.0), of_turns)
     farthest = int(np.linalg.norm(waypoints[:, :3, 3], axis=1).argmax())
-    curves = []
+    runs = []
     with _blaming_reach(arm, start, {f"Waypoint {farthest + 1}": waypoints[farthest]}):
-        for run, first, last in _runs(coordinates):
-            try:
-                curve = _followed(arm, start, cartesian.spline(run), move.task)
-            except PathError as error:
-                raise _within_whole(error, first, last) from None
-            curves.append((curve, first, last))
+        for run, span in _split_at_cusps(coordinates):
+            curve = _followed(arm, start, cartesian.spline(run), move.task, span)
+            runs.append((curve, span))
             start = curve.values[-1]
-    return curves
+    return runs
 
 
-def _within_whole(error: PathError, first: float, last: float) -> PathError:
-    """An error on one run of a spline, with its place counted along the whole spline."""
-    fraction = first + (last - first) * error.fraction
-    text = str(error).replace(f"{error.fraction:.0%} along", f"{fraction:.0%} along", 1)
-    return PathError(text, error.cause, fraction, error.joint)
-
-
-def _runs(points: Array) -> list[tuple[Array, float, float]]:
+def _split_at_cusps(points: Array) -> list[tuple[Array, Span]]:
     """The points without repeats, cut at reversals, with the fractions where each run lies."""
     kept = [0]
     far = np.abs(np.diff(points, axis=0)).max(axis=1) > 2.0 * _SAME_WAYPOINT
@@ -330,11 +307,6 @@ def _runs(points: Array) -> list[tuple[Array, float, float]]:
     if len(kept) < 2:
         return []
     points = points[[*kept[:-1], -1]]
-    fractions, chords = cartesian.chord_knots(points)
-    directions = np.diff(points, axis=0) / chords[:, None]
-    reversals = np.flatnonzero((directions[:-1] * directions[1:]).sum(axis=1) < REVERSAL) + 1
-    cuts = [0, *reversals, len(points) - 1]
-    return [
-        (points[a : b + 1], float(fractions[a]), float(fractions[b]))
-        for a, b in zip(cuts, cuts[1:], strict=False)
-    ]
+    fractions, cusps = chord_knots(points).tolist(), corner_cosines(points) < CUSP_COSINE
+    cuts = [0, *(np.flatnonzero(cusps) + 1), len(points) - 1]
+    return [(points[a : b + 1], (fractions[a], fractions[b])) for a, b in pairwise(cuts)]

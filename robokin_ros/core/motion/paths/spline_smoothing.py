@@ -1,14 +1,16 @@
 """Moving rough waypoints, each within a tolerance, onto the cubic spline that bends least.
 
-That curve is a smoothing spline with the right weight on each point. The weights are found by
-iteratively reweighted least squares, and each spline by a Kalman smoother (Wecker and Ansley,
-1983), which stays accurate where the banded equations of thousands of points do not.
+That is the smoothing spline (Reinsch, 1967) which minimises the integral of |f''(u)|^2 plus
+sum_i |f(u_i) - y_i|^2 / variance_i, for the right variances. They are found by iteratively
+reweighted least squares, and each spline by a Kalman smoother (Wecker and Ansley, 1983), which
+stays accurate where the banded equations of thousands of points do not.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +18,23 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
-
-# Directions that are more opposed than this cosine make a reversal, where the arm has to stop.
-REVERSAL = -0.97
+from robokin_ros.core.motion.trajectory.curve import (
+    CUSP_COSINE,
+    arc_lengths,
+    chord_lengths,
+    corner_cosines,
+)
 
 _ROUNDS = 150  # of reweighting; as many again may follow that only pull the outliers in
 _AIM = 0.98  # of the tolerance, so that those rounds end soon
 _SLOPE_VARIANCE = 1e4  # next to nothing is known of the first slope
-_RESPACINGS = 3
-_NO_ALLOWANCE = 1e-6
+_RESPACINGS = 3  # fits from each first guess at the knots
+_NO_ALLOWANCE = 1e-6  # m or rad: the unit of a column that may not move
 # In tolerances: a reversal is told from noise over the first, and points merge within the second.
 _REVERSAL_SPAN, _MERGING = 10.0, 0.1
 # Over this many neighbours, differences cancel a smooth curve. Only noise is alike in both.
 _FEW_NEIGHBOURS, _MANY_NEIGHBOURS = 5, 7
-_FEWEST_TO_TELL = 12
+_ALIKE, _FEWEST_TO_TELL = 0.6, 12  # the least ratio of the two that is noise, and the points needed
 
 
 class Allowance(NamedTuple):
@@ -46,7 +51,7 @@ def smoothed(points: Array, allowances: Sequence[Allowance]) -> Array:
     runs, units = [points[:1]], np.full(points.shape[1], _NO_ALLOWANCE)
     for columns, distance in allowances:
         units[columns] = distance
-    for first, last in zip(cuts, cuts[1:], strict=False):
+    for first, last in pairwise(cuts):
         run = _smoothed_run(points[first : last + 1], allowances, units)
         runs.append(run[_spaced(run / units, _MERGING)[1:]])
     return np.vstack(runs)
@@ -54,12 +59,12 @@ def smoothed(points: Array, allowances: Sequence[Allowance]) -> Array:
 
 def roughness(points: Array, columns: slice) -> float:
     """About the most that noise has moved these columns. Zero for smooth or few points."""
-    points = points[np.append(True, _chords(points[:, columns]) > 1e-9)]
+    points = points[np.append(True, chord_lengths(points[:, columns]) > 1e-9)]
     if len(points) < _FEWEST_TO_TELL:
         return 0.0
-    knots = np.append(0.0, _chords(points).cumsum())
+    knots = arc_lengths(points)
     few, many = (_noise(knots, points[:, columns], n) for n in (_FEW_NEIGHBOURS, _MANY_NEIGHBOURS))
-    return 2.0 * many if many > 0.6 * few else 0.0
+    return 2.0 * many if many > _ALIKE * few else 0.0
 
 
 def _noise(knots: Array, values: Array, count: int) -> float:
@@ -70,10 +75,6 @@ def _noise(knots: Array, values: Array, count: int) -> float:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     sizes = np.linalg.norm(np.einsum("ik,ikj->ij", weights, values[windows]), axis=1)
     return float(np.sort(sizes)[3 * sizes.size // 4])
-
-
-def _chords(points: Array) -> Array:
-    return np.asarray(np.linalg.norm(np.diff(points, axis=0), axis=1))
 
 
 def _spaced(points: Array, spacing: float) -> list[int]:
@@ -88,12 +89,10 @@ def _spaced(points: Array, spacing: float) -> list[int]:
 
 
 def _reversals(points: Array, span: float) -> list[int]:
-    anchors = _spaced(points, span)
-    directions = np.diff(points[anchors], axis=0) / (_chords(points[anchors])[:, None] + 1e-300)
-    found = set()
-    for k in np.flatnonzero((directions[:-1] * directions[1:]).sum(axis=1) < REVERSAL):
-        first, last = anchors[k], anchors[k + 2]
-        found.add(first + int((points[first:last] @ directions[k]).argmax()))
+    anchors, found = _spaced(points, span), set()
+    for k in np.flatnonzero(corner_cosines(points[anchors]) < CUSP_COSINE):
+        first, corner, last = anchors[k : k + 3]
+        found.add(first + int((points[first:last] @ (points[corner] - points[first])).argmax()))
     return sorted(found - {0})
 
 
@@ -103,14 +102,14 @@ def _smoothed_run(points: Array, allowances: Sequence[Allowance], units: Array) 
     Even knots are the best start for dense points, and the chords for uneven ones. Chords in
     `units` of the tolerances suit a tip that turns along its path, whose angle is the surer guide.
     """
-    chords = _chords(points)
+    chords = chord_lengths(points)
     if len(points) < 3 or not chords[1:].any():
         return points
     even = np.append(chords[0] / chords[1:].mean(), np.ones(chords.size - 1))  # from the arm
     plain = np.ones(units.size)
     starts = [(even, plain), (chords, plain)]
     if np.unique(units[np.ptp(points, axis=0) > _NO_ALLOWANCE]).size > 1:
-        starts.append((_chords(points / units), units))
+        starts.append((chord_lengths(points / units), units))
     candidates = []
     for steps, scale in starts:
         for _ in range(_RESPACINGS):
@@ -119,34 +118,34 @@ def _smoothed_run(points: Array, allowances: Sequence[Allowance], units: Array) 
             fit = points.copy()
             for columns, distance in allowances:
                 values = np.ascontiguousarray(points[:, columns])
-                fit[:, columns] -= _misses(steps / steps.sum(), values - values[0], distance)
-            steps = _chords(fit / scale)
+                fit[:, columns] -= _residuals(steps / steps.sum(), values - values[0], distance)
+            steps = chord_lengths(fit / scale)
             candidates.append(fit)
     return min(candidates, key=_bending)
 
 
 def _bending(points: Array) -> float:
     """The integral of the squared curvature of the polygon."""
-    chords = _chords(points) + 1e-12
+    chords = chord_lengths(points) + 1e-12
     turns = np.diff(np.diff(points, axis=0) / chords[:, None], axis=0)
     return float((np.square(turns).sum(axis=1) / (chords[:-1] + chords[1:])).sum())
 
 
 @kernel
-def _misses(steps: Array, values: Array, tolerance: float) -> Array:
+def _residuals(steps: Array, values: Array, tolerance: float) -> Array:
     """By how much the curve that bends least within the tolerance misses each value."""
     count, width = values.shape
     variances, sizes = np.empty(count), np.empty(count)
-    misses, gains, states = np.empty((count, width)), np.empty((count, 2)), np.empty((2, width))
+    residuals, gains, states = np.empty((count, width)), np.empty((count, 2)), np.empty((2, width))
     for i in range(count):
         variances[i] = 1e-6 if 0 < i < count - 1 else 0.0
     for done in range(2 * _ROUNDS):
-        _smoothing_spline(steps, values, variances, gains, states, misses)
+        _smoothing_spline(steps, values, variances, gains, states, residuals)
         worst = 0.0
         for i in range(count):
             square = 0.0
             for j in range(width):
-                square += misses[i, j] ** 2
+                square += residuals[i, j] ** 2
             sizes[i] = math.sqrt(square) / tolerance
             worst = max(worst, sizes[i])
         if worst < 1e-9 or (done >= _ROUNDS and worst <= 1.0):
@@ -157,18 +156,18 @@ def _misses(steps: Array, values: Array, tolerance: float) -> Array:
             variances[i] = min(max(variances[i] * factor, 1e-30), 1e12)
     for i in range(count):
         for j in range(width):
-            misses[i, j] /= max(sizes[i], 1.0)
-    return misses
+            residuals[i, j] /= max(sizes[i], 1.0)
+    return residuals
 
 
 @kernel
 def _smoothing_spline(
-    steps: Array, values: Array, variances: Array, gains: Array, states: Array, misses: Array
+    steps: Array, values: Array, variances: Array, gains: Array, states: Array, residuals: Array
 ) -> None:
-    """Fill `misses`. The state is the value and the slope, and the first value is zero."""
+    """Fill `residuals`. The state is the value and its derivative, and the first value is zero."""
     count, width = values.shape
     for j in range(width):
-        states[0, j] = states[1, j] = misses[0, j] = 0.0
+        states[0, j] = states[1, j] = residuals[0, j] = 0.0
     p_value, p_both, p_slope = 0.0, 0.0, _SLOPE_VARIANCE
     for i in range(1, count):
         h = steps[i - 1]
@@ -180,14 +179,14 @@ def _smoothing_spline(
             innovation = values[i, j] - states[0, j] - h * states[1, j]
             states[0, j] += h * states[1, j] + gains[i, 0] * innovation
             states[1, j] += gains[i, 1] * innovation
-            misses[i, j] = innovation / total
+            residuals[i, j] = innovation / total
         p_slope = max(p_slope + h - gains[i, 1] * p_both, 0.0)
         p_value, p_both = gains[i, 0] * variances[i], gains[i, 1] * variances[i]
     for j in range(width):  # backwards, `states` holds the adjoint
         states[0, j] = states[1, j] = 0.0
     for i in range(count - 1, 0, -1):
         for j in range(width):
-            pull = misses[i, j] - gains[i, 0] * states[0, j] - gains[i, 1] * states[1, j]
-            misses[i, j] = variances[i] * pull
+            pull = residuals[i, j] - gains[i, 0] * states[0, j] - gains[i, 1] * states[1, j]
+            residuals[i, j] = variances[i] * pull
             states[0, j] += pull
             states[1, j] += steps[i - 1] * states[0, j]

@@ -1,9 +1,10 @@
-"""What a scene changes about a point-to-point move: its branch, and its way."""
+"""What a scene changes about a point-to-point move: its IK solution, and its path."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,35 +15,36 @@ from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.errors import CollisionError
 from robokin_ros.core.kinematics.joint_ranges import restart_point, to_nearest_turns
 from robokin_ros.core.motion.continuous_collision import Clearance
-from robokin_ros.core.motion.planning.collision_free_path import way_around
+from robokin_ros.core.motion.planning.collision_free_path import collision_free_path
 from robokin_ros.core.motion.trajectory.curve import Curve, straight
 
 _SEEDS = 96  # for arms and tasks with endlessly many solutions
-_MOST_GOALS = 4
+_MOST_GOALS = 4  # as many as the attempts at a path aim for
+_SAME_SOLUTION = 1e-3  # rad or m
 
 
-class Avoiding:
+class ObstacleAvoidance(NamedTuple):
     """For one plan, whose `notes` tell of each detour."""
 
-    def __init__(self, arm: Arm, world: CollisionChecker, notes: list[str]) -> None:
-        self._arm, self._world, self._notes = arm, world, notes
+    arm: Arm
+    world: CollisionChecker
+    notes: list[str]
 
-    def way(self, start: Array, nearest: Array, task: str | None, index: int) -> list[Curve]:
-        """The direct way to the nearest free goal, or a way around. The arm stops after each."""
-        clearance = Clearance(self._world, start)
-        goals = free_goals(self._arm, clearance, start, nearest, task)
+    def path(self, start: Array, nearest: Array, task: str | None, index: int) -> list[Curve]:
+        """The line to the nearest free goal, or a path around. The arm stops after each curve."""
+        clearance = Clearance(self.world, start)
+        goals = free_goals(self.arm, clearance, start, nearest, task)
         goal = next(goals)
         direct = straight(start, goal)
         hit = clearance.any_hit(direct)
         if hit is None:
             return [_as_path(direct)]
         error = clearance.error(hit.pair, "On the direct way")
-        curves = way_around(self._arm, clearance, start, goal, goals)
+        curves = collision_free_path(self.arm, clearance, start, goal, goals)
         if curves is None:
             raise CollisionError(f"No way around was found. {error}", error.bodies)
-        self._notes.append(
-            "Command {} takes a detour, as '{}' would hit '{}'.".format(index + 1, *error.bodies)
-        )
+        a, b = error.bodies
+        self.notes.append(f"Command {index + 1} takes a detour, as '{a}' would hit '{b}'.")
         return list(map(_as_path, curves))
 
 
@@ -64,11 +66,8 @@ def free_goals(
         found = 1
         yield nearest
     for q in _other_solutions(arm, start, nearest, task) if task else ():
-        if (
-            found < _MOST_GOALS
-            and np.abs(q - nearest).max() > 1e-3
-            and clearance.blocking(q) is None
-        ):
+        is_new = found < _MOST_GOALS and np.abs(q - nearest).max() > _SAME_SOLUTION
+        if is_new and clearance.blocking(q) is None:
             found += 1
             yield q
     if not found:

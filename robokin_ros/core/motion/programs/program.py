@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from robokin_ros.core.arrays import Array, frozen, joint_values
 from robokin_ros.core.collision.scene import Scene
 from robokin_ros.core.dynamics.inertia import checked_payload
 from robokin_ros.core.entries import Entry, Place, check_version, read_entries
-from robokin_ros.core.errors import InputError, RobokinError
+from robokin_ros.core.errors import InputError, RobokinError, UnexpandedXacroError
 from robokin_ros.core.files import PathLike
 from robokin_ros.core.motion import planner
 from robokin_ros.core.motion.commands import Command, check_scale
@@ -27,32 +26,19 @@ from robokin_ros.core.motion.programs.steps import (
     commands_of,
     read_options,
     read_step,
+    required,
     size_of,
 )
-from robokin_ros.core.motion.programs.targets import (
-    POSE_KEYS,
-    Joints,
-    JointTarget,
-    named_target,
-    read_places,
-    read_pose,
-)
+from robokin_ros.core.motion.programs.targets import Joints, JointTarget, named_target, read_places
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory
+from robokin_ros.core.pose_entries import POSE_KEYS, read_pose
 
 VERSION = 1
 
 _KEYS = ("version", "robot", "start", "tool", "payload", "scale", "defaults", "places", "commands")
 # By code, since that is all that a node's refusal keeps of an error's class.
-_PLANNER_CODES = {
-    kind.code
-    for kind in (
-        InputError,
-        errors.UnreachableError,
-        errors.LimitError,
-        errors.PathError,
-        errors.CollisionError,
-    )
-}
+_MOVE_ERRORS = errors.UnreachableError, errors.LimitError, errors.PathError, errors.CollisionError
+_PLANNER_CODES = {kind.code for kind in (InputError, *_MOVE_ERRORS)}
 
 
 class _Robot(NamedTuple):
@@ -77,7 +63,7 @@ class ProgramSource(NamedTuple):
         try:
             return Arm.from_urdf(urdf, xacro=False, **options)
         except RobokinError as error:
-            is_xacro = "xacro that was never expanded" in str(error)
+            is_xacro = isinstance(error, UnexpandedXacroError)
             advice = "A xacro can run code, so name its expanded URDF here, or give it as --urdf."
             error.args = (f"{place}: {advice if is_xacro else error}",)
             raise
@@ -88,17 +74,15 @@ class ProgramSource(NamedTuple):
         try:
             yield
         except RobokinError as error:
-            text, steps = str(error), self.steps
-            if match := re.match(r"Commands? (\d+)(?: to (\d+))?[^:]*: ", text):
-                place = steps[int(match[1]) - 1].place
-                if match[2]:
-                    place = place._replace(part=f"commands {match[1]} to {match[2]}")
-                error.args = (f"{place}: {text[match.end() :]}",)
-            elif text.startswith("The start"):
+            indices, steps = error.command_indices, self.steps
+            if error.at_start:
                 if self.start and own_start:
-                    error.args = (f"{self.start.place}: {text}",)
-            elif len(steps) == 1 and error.code in _PLANNER_CODES:
-                error.args = (f"{steps[0].place}: {text}",)
+                    error.args = (f"{self.start.place}: {error}",)
+            elif indices or (len(steps) == 1 and error.code in _PLANNER_CODES):
+                place = steps[indices.start].place
+                if len(indices) > 1:
+                    place = place._replace(part=f"commands {indices.start + 1} to {indices.stop}")
+                error.args = (f"{place}: {error.reason or error}",)
             raise
 
 
@@ -117,13 +101,15 @@ class Program:
     Attributes:
         tool: the 4x4 pose, in the tip, of the frame that the commands move.
         payload: the `mass`, `center` and `inertia` of what the tip carries, as a dict.
-        scale: the share of the limits to use.
+        scale: the fraction of the limits to use.
     """
 
     def __init__(self, root: Entry) -> None:
         check_version(root, "program", VERSION, _KEYS)
         fields = root.fields(_KEYS)
-        entries = _command_entries(root, fields)
+        entries = required(fields, "commands", root.place).items()
+        with fields["commands"].place.blamed():
+            planner.check_size(sum(map(size_of, entries)))
         robot = _robot(fields["robot"]) if "robot" in fields else None
         self.tool = _tool(fields["tool"]) if "tool" in fields else None
         self.payload = _payload(fields["payload"]) if "payload" in fields else None
@@ -171,9 +157,9 @@ class Program:
         start = self.start(arm) if q_start is None else q_start
         start = arm.limits.home if start is None else start
         commands = self.commands(arm, start)
-        share = (self.scale or 1.0) if scale is None else check_scale(scale)
+        fraction = (self.scale or 1.0) if scale is None else check_scale(scale)
         with self._source.naming_lines(own_start=q_start is None):
-            return planner.plan(equipped(arm, self), start, commands, share, scene)
+            return planner.plan(equipped(arm, self), start, commands, fraction, scene)
 
 
 def source_of(program: Program) -> ProgramSource:
@@ -187,22 +173,10 @@ def equipped(arm: Arm, program: Program) -> Arm:
     return arm if program.tool is None else arm.with_tool(program.tool)
 
 
-def _command_entries(root: Entry, fields: dict[str, Entry]) -> list[Entry]:
-    if "commands" not in fields:
-        raise root.place.error("The key 'commands' is missing.")
-    entries = fields["commands"].items()
-    if (size := sum(map(size_of, entries))) > planner.MAX_WAYPOINTS:
-        raise fields["commands"].place.error(
-            f"There are {size} commands and waypoints: the most is {planner.MAX_WAYPOINTS}."
-        )
-    return entries
-
-
 def _robot(entry: Entry) -> _Robot:
     is_path = isinstance(entry.value, str)
     fields = {"urdf": entry} if is_path else entry.fields(("urdf", "base", "tip"))
-    if "urdf" not in fields:
-        raise entry.place.error("The key 'urdf' is missing.")
+    required(fields, "urdf", entry.place)
     names = {key: field.text() for key, field in fields.items()}
     folder = Path(entry.place.file).parent
     return _Robot(folder / os.path.expanduser(names.pop("urdf")), names, entry.place)
@@ -215,8 +189,7 @@ def _tool(entry: Entry) -> Array:
 def _payload(entry: Entry) -> dict[str, Any]:
     is_mass = isinstance(entry.value, str)
     fields = {"mass": entry} if is_mass else entry.fields(("mass", "center", "inertia"))
-    if "mass" not in fields:
-        raise entry.place.error("The key 'mass' is missing.")
+    required(fields, "mass", entry.place)
     center = fields["center"].numbers(3) if "center" in fields else [0.0, 0.0, 0.0]
     inertia: Any = None
     if "inertia" in fields:

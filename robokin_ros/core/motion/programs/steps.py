@@ -22,15 +22,14 @@ from robokin_ros.core.motion.commands import (
     Wait,
 )
 from robokin_ros.core.motion.programs.targets import (
-    POSE_KEYS,
     TARGET_KEYS,
     Joints,
     JointTarget,
-    PoseTarget,
     Target,
     named_target,
     read_target,
 )
+from robokin_ros.core.pose_entries import POSE_KEYS, PoseTarget
 from robokin_ros.core.spatial.angle_checks import check_relative_turn
 
 _PATH_OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
@@ -95,12 +94,12 @@ def read_step(
         if value is not None and key in _KEYS[kind]
     }
     if kind is Spline:
-        waypoints = _required(fields, "waypoints", place).items()
+        waypoints = required(fields, "waypoints", place).items()
         targets = [_waypoint(waypoint, places) for waypoint in waypoints]
     else:
         targets = [read_target(fields, place, places)]
     if kind is Circ:
-        options["via"] = _via(_required(fields, "via", place), places)
+        options["via"] = _via(required(fields, "via", place), places)
     joints = [target for target in targets if isinstance(target, JointTarget)]
     poses = [target for target in targets if isinstance(target, PoseTarget)]
     if joints and (poses or kind in (Lin, Circ)):
@@ -153,7 +152,7 @@ def _kind_and_body(command: Entry) -> tuple[str, Entry]:
     return next(iter(command.fields(_KINDS).items()))
 
 
-def _required(fields: Mapping[str, Entry], key: str, place: Place) -> Entry:
+def required(fields: Mapping[str, Entry], key: str, place: Place) -> Entry:
     if key not in fields:
         raise place.error(f"The key '{key}' is missing.")
     return fields[key]
@@ -161,7 +160,7 @@ def _required(fields: Mapping[str, Entry], key: str, place: Place) -> Entry:
 
 def _wait(body: Entry, place: Place) -> Step:
     if isinstance(body.value, dict):
-        body = _required(body.fields(["duration"]), "duration", place)
+        body = required(body.fields(["duration"]), "duration", place)
     duration = body.number()
     with body.place.blamed():
         Wait(duration)

@@ -16,36 +16,37 @@ from robokin_ros.core.errors import InputError
 from robokin_ros.core.kinematics.damped_least_squares import TASKS
 from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.servo.commands import FollowPose, JointVelocities, ServoCommand, Twist
-from robokin_ros.core.motion.servo.differential_ik import (
-    BASE_TWIST,
-    GOAL_POSE,
-    TOOL_TWIST,
-    steer,
-)
-from robokin_ros.core.motion.servo.drift_correction import MEMORY_SHAPE
+from robokin_ros.core.motion.servo.differential_ik import Model
 from robokin_ros.core.motion.servo.limit_table import (
     ACCELERATION,
-    BY_EFFORT,
-    CAUSES,
-    FREE,
     NO_JOINT,
     SPEED,
     TOP_SPEED,
-    bounds_of,
+    Cause,
+    limit_table,
 )
-from robokin_ros.core.motion.servo.safe_stop import KNOTS, effort_share
-from robokin_ros.core.motion.servo.solving import Setting
-from robokin_ros.core.motion.servo.takeover import first_stop
+from robokin_ros.core.motion.servo.resolved_rate import (
+    BASE_TWIST,
+    GOAL_POSE,
+    MEMORY_SHAPE,
+    TOOL_TWIST,
+    resolved_rate,
+)
+from robokin_ros.core.motion.servo.safe_stop import KNOTS, effort_utilisation, first_stop
 from robokin_ros.core.motion.servo.velocity_scaling import jog
-from robokin_ros.core.motion.servo.velocity_tracking import FINISH, LAST_BEND, advance
+from robokin_ros.core.motion.servo.velocity_tracking import LAST_FORWARD, advance
 from robokin_ros.core.motion.timing.utilisation import limits_effort
 from robokin_ros.core.motion.trajectory.curve import Curve
 
 _TASK_SIZES = {"pose": 6, "position": 3, "axis": 5}
-# Shares of an effort limit: a step is refused above the first, the servo eases off above the
-# second, and it recovers below the third.
+# Fractions of an effort limit: a step is refused above the first, the servo eases off above
+# the second, and it recovers below the third.
 _MOST_EFFORT, _HIGH_EFFORT, _LOW_EFFORT = 0.998, 0.96, 0.92
-_GENTLEST = 0.03  # of the acceleration limits
+# It eases by lowering the acceleration limits: a little for a step that fits, more for one that
+# does not, and at most to the last fraction.
+_EASING, _EASING_IF_REFUSED, _GENTLEST = 0.97, 0.8, 0.03
+_CAUSE_NAMES = {cause.value: cause.name.lower() for cause in Cause}
+_FREE, _FINISHING = Cause.NONE.value, Cause.FINISHING.value  # an enum is slow for every step
 
 # The stop at hand: times, and 3 x knots x n points. It starts at the second knot.
 _Tail = tuple[Array, Array]
@@ -84,7 +85,7 @@ class Servo:
 
     Args:
         period: the time of one step (s), from 0.001 to 1.
-        scale: the share of the velocity, acceleration and jerk limits to use.
+        scale: the fraction of the velocity, acceleration and jerk limits to use.
         scene: what to brake for. It is taken as it is now: make a new servo after a change.
     """
 
@@ -97,11 +98,11 @@ class Servo:
             raise InputError(f"The scale must be from 1e-6 to 1, not {scale:g}.")
         self.arm, self.period, self.scale = arm, round(float(period), 9), float(scale)
         self._names, self._checks_effort = arm.joint_names, limits_effort(arm)
-        self._full_bounds = bounds_of(arm, self.period, self.scale)
-        self._settings = {task: _setting(arm, task) for task in TASKS}
+        self._full_limits = limit_table(arm, self.period, self.scale)
+        self._limits = self._full_limits.copy()  # as lowered for effort, or raised for a takeover
+        self._models = {task: _model(arm, self._limits, task) for task in TASKS}
         mobility = internals_of(arm).mobility
         self._turns_freely = mobility.rank == mobility.linear_rank + mobility.angular_rank
-        self._path, self._ranges = internals_of(arm).chain.tip_path, internals_of(arm).solver.ranges
         self._world = None if scene is None else checker_of(scene_for(arm, scene))
         self._clearance: Clearance | None = None
         self._points_shape = 3, KNOTS, len(self._names)
@@ -130,12 +131,12 @@ class Servo:
             self._clearance = clearance
         knots = np.append(0, np.arange(stop.knots.size))
         self._tail, self._tail_before = (stop.knots[knots], np.array(stop[1:])[:, knots]), None
-        self._state, self._bounds = state, self._full_bounds.copy()
+        self._state, self._limits[:] = state, self._full_limits
         self._aim, self._memory = np.zeros(state.shape), np.zeros(MEMORY_SHAPE)
         self._held_for: tuple[int, str] | None = None
         self._ease, self._strained_joint = 1.0, NO_JOINT
         # A faster move than the scale allows is slowed smoothly, and not braked to rest.
-        self._too_fast = bool((np.abs(state[1]) > self._bounds[TOP_SPEED]).any())
+        self._too_fast = bool((np.abs(state[1]) > self._limits[TOP_SPEED]).any())
 
     def step(self, command: ServoCommand | None) -> ServoStep:
         """Advance by one period. None brakes, along the stop that the last step ended with."""
@@ -149,24 +150,26 @@ class Servo:
         if self._too_fast:
             self._lower_top_speed()
         times, points = np.empty(KNOTS), np.empty(self._points_shape)
-        broken, culprit = advance(self._bounds, self._state, self.period, self._aim, times, points)
-        if broken == FREE and self._checks_effort and not self._effort_fits(times, points):
-            broken, culprit = BY_EFFORT, self._strained_joint
-        if broken > FREE:
+        broken, culprit = advance(self._limits, self._state, self.period, self._aim, times, points)
+        if broken == _FREE and self._checks_effort and not self._effort_fits(times, points):
+            broken, culprit = Cause.EFFORT, self._strained_joint
+        if broken > _FREE:
             cause, joint = broken, culprit
-        elif cause == FREE and self._ease < 1.0 and broken != FINISH:
-            cause, joint = BY_EFFORT, self._strained_joint
+        elif cause == _FREE and self._ease < 1.0 and broken != _FINISHING:
+            cause, joint = Cause.EFFORT, self._strained_joint
         name = None if joint == NO_JOINT else self._names[joint]
-        limited = Limited(CAUSES[cause], name) if cause else None
-        if broken != FREE:
+        limited = Limited(_CAUSE_NAMES[cause], name) if cause else None
+        if broken != _FREE:
             return self._brake(tail, limited)
+        hit = None
         if self._clearance is not None:
             self._clearance.advance_to(self._state[0])
-            if hit := self._clearance.first_hit(Curve(times, *points)):
-                self._held_for = None
-                bodies = self._clearance.world.names(hit.pair)
-                return self._brake(tail, Limited("collision", None, bodies))
-        return self._take(tail, times, points, limited)
+            hit = self._clearance.first_hit(Curve(times, *points))
+        step = self._take(tail, times, points, limited)
+        if hit and self._world:
+            limited = Limited("collision", None, self._world.names(hit.pair))
+            return self.refuse()._replace(limited=limited)
+        return step
 
     def refuse(self) -> ServoStep:
         """Undo the last step, and give the one to use in its place: on along the stop before it."""
@@ -179,7 +182,7 @@ class Servo:
         if isinstance(command, JointVelocities):
             qd = joint_values(command.qd, self._names, "The joint velocities")
             self._held_for = None
-            return jog(self._bounds, self._state[0], qd, self.period, self._aim)
+            return jog(self._limits, self._state[0], qd, self.period, self._aim)
         if isinstance(command, Twist):
             kind = TOOL_TWIST if command.frame == "tool" else BASE_TWIST
             values = command.twist.reshape(2, 3)
@@ -195,44 +198,34 @@ class Servo:
         if self._held_for != (kind, task):
             self._held_for = kind, task
             self._memory.fill(0.0)
-        return steer(
-            self._path,
-            self._ranges,
-            self._bounds,
-            self._settings[task],
-            kind,
-            values,
-            self._state,
-            self.period,
-            self._memory,
-            self._aim,
-        )
+        model = self._models[task]
+        return resolved_rate(model, kind, values, self._state, self.period, self._memory, self._aim)
 
     def _lower_top_speed(self) -> None:
-        speeds, scaled = np.abs(self._state[1]), self._full_bounds[TOP_SPEED]
+        speeds, scaled = np.abs(self._state[1]), self._full_limits[TOP_SPEED]
         self._too_fast = bool((speeds > scaled).any())
-        self._bounds[TOP_SPEED] = np.maximum(speeds, scaled)
+        self._limits[TOP_SPEED] = np.maximum(speeds, scaled)
 
     def _effort_fits(self, times: Array, points: Array) -> bool:
         """Check the efforts, and ease the next steps' rates so that they keep fitting."""
         chain, ease = internals_of(self.arm).chain, self._ease
-        share, joint = effort_share(chain.bodies, chain.gravity, self._bounds, times, points)
-        if share > _HIGH_EFFORT:
-            ease = max(ease * (0.97 if share <= _MOST_EFFORT else 0.8), _GENTLEST)
+        used, joint = effort_utilisation(chain.bodies, chain.gravity, self._limits, times, points)
+        if used > _HIGH_EFFORT:
+            ease = max(ease * (_EASING if used <= _MOST_EFFORT else _EASING_IF_REFUSED), _GENTLEST)
             self._strained_joint = joint
-        elif share < _LOW_EFFORT:
+        elif used < _LOW_EFFORT:
             ease = min(ease * (1.0 + self.period), 1.0)
         if ease != self._ease:
             self._ease = ease
-            self._bounds[ACCELERATION] = ease * self._full_bounds[ACCELERATION]
-            self._bounds[SPEED] = ease**0.5 * self._full_bounds[SPEED]
-        return share <= _MOST_EFFORT
+            self._limits[ACCELERATION] = ease * self._full_limits[ACCELERATION]
+            self._limits[SPEED] = ease**0.5 * self._full_limits[SPEED]
+        return used <= _MOST_EFFORT
 
     def _brake(self, tail: _Tail, limited: Limited | None) -> ServoStep:
         knots = np.round(tail[0][1:] - tail[0][1], 9)
         stop = Curve(knots, *np.ascontiguousarray(tail[1][:, 1:]))
         times = np.concatenate([(0.0, self.period), knots[knots > 1.5 * self.period]])
-        self._aim[LAST_BEND] = 0.0
+        self._aim[LAST_FORWARD] = 0.0
         return self._take(tail, times, np.array(stop.at(times)), limited)
 
     def _take(self, tail: _Tail, times: Array, points: Array, limited: Limited | None) -> ServoStep:
@@ -242,7 +235,9 @@ class Servo:
         return ServoStep(Curve(times, points[0], points[1], points[2]), limited, len(times) == 2)
 
 
-def _setting(arm: Arm, task: str) -> Setting:
-    mobility = internals_of(arm).mobility
+def _model(arm: Arm, limits: Array, task: str) -> Model:
+    internals = internals_of(arm)
+    path, ranges, mobility = internals.chain.tip_path, internals.solver.ranges, internals.mobility
     rank = mobility.generic_rank(jacobian_for_task(arm, mobility.postures, task))
-    return TASKS[task], mobility.length, len(arm.joint_names) - rank, _TASK_SIZES[task] - rank
+    redundancy, deficiency = len(arm.joint_names) - rank, _TASK_SIZES[task] - rank
+    return Model(path, ranges, limits, TASKS[task], mobility.length, redundancy, deficiency)

@@ -1,4 +1,9 @@
-"""The textbook's profiles, exactly: with their steps in acceleration, and bound to no arm."""
+"""The ramp, cubic and quintic profiles (Lynch and Park, Modern Robotics, section 9.2).
+
+With r = t / T, the cubic is s = 3 r^2 - 2 r^3 and the quintic s = 10 r^3 - 15 r^4 + 6 r^5. A ramp's
+velocity is a trapezoid. A `Profile` is the textbook's exactly, with its steps in acceleration.
+The controller's quintics cannot draw a step, so in a move's `time_scaling` each takes one tick.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +15,10 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import Array, floats, number, positive, shaped
+from robokin_ros.core.motion.timing.s_curve import TICK, s_curve
+from robokin_ros.core.motion.trajectory.curve import Curve
+
+_SHORTEST = 4 * TICK  # a cubic needs one tick for each step, and some between them
 
 
 class Profile:
@@ -68,7 +77,7 @@ def cubic(
 
 
 def quintic(start: ArrayLike, end: ArrayLike, duration: float) -> Profile:
-    """10 u^3 - 15 u^4 + 6 u^5 from rest to rest, where u is the share of the duration."""
+    """The quintic between two joint vectors or tool points, from rest to rest."""
     p0, p1 = _alike(start, end=end)
     s, t = p1 - p0, positive(duration, "duration")
     return Profile([(t, [p0, 0, 0, 10 * s / t**3, -15 * s / t**4, 6 * s / t**5])])
@@ -79,3 +88,29 @@ def _alike(start: ArrayLike, **others: ArrayLike | None) -> list[Array]:
     shape = floats(start, "start").shape[-1:]
     named = {"start": start, **others}
     return [np.zeros(shape) if x is None else shaped(x, shape, name) for name, x in named.items()]
+
+
+def time_scaling(profile: str, by_speed: float, by_acceleration: float, by_jerk: float) -> Curve:
+    """The quickest s(t) from 0 to 1, given the distance divided by each of the three limits."""
+    if profile == "ramp":
+        return s_curve(np.zeros(1), np.ones(1), np.array([[by_speed], [by_acceleration], [0.0]]))
+    if profile == "quintic":  # its peaks are 15 / (8 T), 10 / (sqrt(3) T^2) and 60 / T^3
+        for_acceleration = math.sqrt(10.0 / math.sqrt(3.0) * by_acceleration)
+        end = _whole_ticks(max(1.875 * by_speed, for_acceleration, (60.0 * by_jerk) ** (1 / 3)))
+        return _from_points((0, 0, 0, 0), (end, 1, 0, 0))
+    # The cubic's are 3 / (2 T) and 6 / T^2. Its acceleration rises to a, and falls evenly to -a.
+    end = _whole_ticks(max(1.5 * by_speed, math.sqrt(6.0 * by_acceleration)) + 2.0 * TICK)
+    fall = end - 2.0 * TICK
+    a = 1.0 / (TICK**2 / 3.0 + TICK * fall / 2.0 + fall**2 / 6.0)
+    s, v = a * TICK**2 / 6.0, a * TICK / 2.0
+    return _from_points((0, 0, 0, 0), (TICK, s, v, a), (end - TICK, 1 - s, v, -a), (end, 1, 0, 0))
+
+
+def _whole_ticks(seconds: float) -> float:
+    return math.ceil(max(seconds, _SHORTEST) / TICK) * TICK
+
+
+def _from_points(*points: tuple[float, float, float, float]) -> Curve:
+    """Each is a time, and s with its two derivatives."""
+    times, *states = np.array(points, dtype=np.float64).T.copy()
+    return Curve(times, *(column.reshape(-1, 1) for column in states))

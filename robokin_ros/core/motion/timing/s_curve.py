@@ -1,8 +1,8 @@
-"""The jerk-limited move from rest to rest, on which all joints start and end together.
+"""The S-curve: the jerk-limited move from rest to rest, on which all joints start and end together.
 
-Its velocity is a box of width `cruise`, smoothed by boxes of widths `ramp` and `rise`. Over a
-distance d, the peak speed is then d / cruise, the peak acceleration d / (cruise ramp), and the
-peak jerk d / (cruise ramp rise). The move lasts the sum of the three.
+Its velocity is a box of width `cruise`, convolved with boxes of widths `ramp` and `rise` (Biagiotti
+and Melchiorri, 2012). Over a distance d, the peak speed is d / cruise, the peak acceleration
+d / (cruise ramp), and the peak jerk d / (cruise ramp rise). The move lasts the sum of the three.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def fastest_shape(by_speed: float, by_acceleration: float, by_jerk: float) -> Sh
     """The shortest shape, given the distance divided by each of the three limits."""
     rise = min(math.sqrt(by_jerk / by_speed), (0.5 * by_jerk) ** (1.0 / 3.0)) if by_speed else 0.0
     rise = min(rise, by_jerk / by_acceleration) if by_acceleration else 0.0
-    # With too little way to reach full speed, cruise = ramp + rise.
+    # With too little distance to reach full speed, cruise = ramp + rise.
     ramp_if_short = math.sqrt(0.25 * rise * rise + by_acceleration) - 0.5 * rise
     ramp = max(rise, min(by_acceleration / by_speed, ramp_if_short)) if by_speed else 0.0
     rise, ramp = _whole_ticks(rise), _whole_ticks(ramp)

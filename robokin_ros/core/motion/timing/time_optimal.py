@@ -1,8 +1,8 @@
-"""Near time-optimal timing of a path, with continuous acceleration and limited jerk.
+"""Near time-optimal timing of a path: TOPP-RA, then a moving average that limits the jerk.
 
-The quickest speeds under the limits on velocity, acceleration and effort switch their acceleration
-abruptly. A moving average over time turns each switch into a ramp. Averaging also lifts the speed
-in a dip, so wherever the result passes a limit, the bounds are tightened there and it is redone.
+TOPP-RA switches its acceleration abruptly. A moving average over time turns each switch into a
+ramp. Averaging also lifts the speed in a dip, so wherever the result passes a limit, the
+constraints are tightened there and it is redone.
 """
 
 from __future__ import annotations
@@ -17,53 +17,70 @@ from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.paths.blending import Path
-from robokin_ros.core.motion.paths.path_ik import levers
+from robokin_ros.core.motion.paths.path_ik import motion_bounds
 from robokin_ros.core.motion.timing.constraints import Constraints, constraints_along
+from robokin_ros.core.motion.timing.profiles import time_scaling
 from robokin_ros.core.motion.timing.s_curve import TICK
-from robokin_ros.core.motion.timing.timed_path import Timed, timed, within_limits
-from robokin_ros.core.motion.timing.toppra import toppra
-from robokin_ros.core.motion.trajectory.curve import Curve
+from robokin_ros.core.motion.timing.timed_path import TimedPath, within_limits
+from robokin_ros.core.motion.timing.toppra import HIGH, LOW, A, toppra
+from robokin_ros.core.motion.trajectory.curve import Curve, refined, whole_nanoseconds
 
-MOST_STEPS = 2_000_000
-
-_FEWEST_STEPS = 200
+_FEWEST_STEPS, MOST_STEPS = 200, 2_000_000  # of time: to resolve any path, and to bound the memory
 _STEP_ERROR = 2e-5  # m: how far the curve between two steps may stray from the path
-_MOST_ROUNDS = 16
-# An excess this small is removed by slowing the whole path, which cannot fail.
-_NEGLIGIBLE_EXCESS = 1.003
-_LARGEST_TIGHTENING = 1.3
+# Over a step h, it is taken to stray by acceleration h^2, or by jerk h^3, divided by these.
+_ACCELERATION_DIVISOR, _JERK_DIVISOR = 60.0, 400.0
+_REVERSAL = 2.05  # the window, in acceleration / jerk: 2 turns +a into -a, and the rest is spare
+# While the window is over this fraction of the duration, the acceleration limits are tried lower
+# by a factor, for as long as that shortens the move to the last fraction.
+_WIDE_WINDOW, _GENTLER, _WORTHWHILE = 0.2, 0.65, 0.99
+_MOST_ROUNDS = 16  # of tightening, after which the whole path is slowed
+_NEGLIGIBLE_EXCESS = 1.003  # is removed by slowing the whole path, which cannot fail
+# A round tightens a little more than is needed, so that rounds end, but never overreacts.
+_EXTRA_TIGHTENING, _LARGEST_TIGHTENING = 1.002, 1.3
+# The strictest place on a path may not be where a profile is fastest, so that is sped up again.
+_MOST_SPEEDUPS, _AT_THE_LIMITS, _TOO_SHORT_TO_MATTER = 5, 0.995, 0.1  # times, excess, s
 _PRODUCTS_A_SAMPLE = 4000  # of the moving average: so many take as long as timing one sample
 
 
-def quickest(arm: Arm, path: Path) -> Timed:
+def time_optimal(arm: Arm, path: Path) -> TimedPath:
     """The path from rest to rest, within every limit."""
     bounds = constraints_along(arm, path)
-    squeeze, x, width = _best_squeeze(arm, bounds)
+    scale, x, width = _best_acceleration_scale(arm, bounds)
     step = _time_step(arm, path, bounds, x)
     window = max(math.ceil(width / step), 1)
-    ceiling, best = bounds.ceiling.copy(), None
+    max_x, best = bounds.max_x.copy(), None
     for _ in range(_MOST_ROUNDS):
         times = _arrival_times(bounds.grid, x)
-        result = timed(arm, path, _smoothed(bounds.grid, x, times, step, window), True)
-        if best is None or _finished_duration(result) < _finished_duration(best):
-            best = result
-        if result.excess <= _NEGLIGIBLE_EXCESS:
-            best = result  # an earlier one may be as quick, but would cruise too slowly
-            break
-        over = np.flatnonzero(np.maximum(result.too_fast, result.too_hard) > 1.0)
+        timed = TimedPath(arm, path, _smoothed(bounds.grid, x, times, step, window))
+        if timed.excess <= _NEGLIGIBLE_EXCESS:
+            return within_limits(timed)  # an earlier one may be as quick, but cruises too slowly
+        best = min(best or timed, timed, key=lambda t: t.duration * t.excess)
+        over = np.flatnonzero(np.maximum(timed.too_fast, timed.too_hard) > 1.0)
         first = np.maximum(times.searchsorted((over - window - 1) * step) - 1, 0)
         last = np.minimum(times.searchsorted((over + 1) * step), x.size - 1)
-        speeds = 0.5 * (result.law.slopes[over, 0] + result.law.slopes[over + 1, 0])
-        _tighten(
-            x, first, last, speeds, result.too_fast[over], result.too_hard[over], ceiling, squeeze
-        )
-        x = toppra(bounds.grid, bounds.rows, squeeze, ceiling)
+        speeds = 0.5 * (timed.scaling.d1[over, 0] + timed.scaling.d1[over + 1, 0])
+        _tighten(x, first, last, speeds, timed.too_fast[over], timed.too_hard[over], max_x, scale)
+        x = toppra(bounds.grid, bounds.rows, scale, max_x)
     assert best is not None
-    return within_limits(arm, path, best, True)
+    return within_limits(best)
 
 
-def _finished_duration(result: Timed) -> float:
-    return result.duration * max(result.excess, 1.0)
+def time_with_profile(arm: Arm, path: Path, profile: str) -> TimedPath:
+    """A path of one segment under a ramp, cubic or quintic, as quick as the limits allow."""
+    bounds = constraints_along(arm, path, jerk_limited=False)
+    available = np.minimum(bounds.rows[HIGH], -bounds.rows[LOW])
+    by_acceleration = float((np.abs(bounds.rows[A]) / available).max())
+    s = time_scaling(profile, float(bounds.max_x.min() ** -0.5), by_acceleration, 0.0)
+    times = refined(s.knots, np.diff(s.knots) / max(s.knots[-1] / bounds.grid.size / 3, TICK))
+    check_steps(times.size, 1.0)
+    scaling = Curve(times, *s.at(times)).lasting(times[-1])
+    timed = TimedPath(arm, path, scaling, jerk_limited=profile == "quintic")
+    for _ in range(0 if profile == "ramp" else _MOST_SPEEDUPS):
+        quicker = timed.duration * timed.excess
+        if timed.excess > _AT_THE_LIMITS or quicker < _TOO_SHORT_TO_MATTER:
+            break
+        timed = timed.lasting(quicker)
+    return within_limits(timed)
 
 
 def _arrival_times(grid: Array, x: Array) -> Array:
@@ -74,37 +91,35 @@ def _arrival_times(grid: Array, x: Array) -> Array:
 def _accelerations(bounds: Constraints, x: Array) -> Array:
     """The size of each joint's acceleration at the start of each interval."""
     u = 0.5 * np.diff(x) / np.diff(bounds.grid)
-    return np.abs(bounds.slopes[:-1] * u[:, None] + bounds.bends[:-1] * x[:-1, None])
+    return np.abs(bounds.dq[:-1] * u[:, None] + bounds.ddq[:-1] * x[:-1, None])
 
 
-def _best_squeeze(arm: Arm, bounds: Constraints) -> tuple[Array, Array, float]:
-    """The share of the acceleration limits to use, the x that it gives, and the average's width.
+def _best_acceleration_scale(arm: Arm, bounds: Constraints) -> tuple[Array, Array, float]:
+    """The fraction of the acceleration limits to use, its x, and the average's window (s).
 
-    The width lets an acceleration reverse within the jerk limit, and adds to the duration. On a
+    The window lets an acceleration reverse within the jerk limit, and adds to the duration. On a
     short move, less acceleration therefore saves time.
     """
-    best, share = None, 1.0
+    best, shortest, fraction = None, math.inf, 1.0
     while True:
-        squeeze = np.full(bounds.grid.size, share)
-        x = toppra(bounds.grid, bounds.rows, squeeze, bounds.ceiling)
+        scale = np.full(bounds.grid.size, fraction)
+        x = toppra(bounds.grid, bounds.rows, scale, bounds.max_x)
         rise = _accelerations(bounds, x) / (bounds.scale[:-1] * arm.limits.jerk)
-        width, duration = 2.05 * float(rise.max()), _arrival_times(bounds.grid, x)[-1]
-        if best is not None and not duration + width < 0.99 * best[0]:
-            return best[1:]
-        best = duration + width, squeeze, x, width
-        if width < 0.2 * duration:
-            return best[1:]
-        share *= 0.65
+        width, duration = _REVERSAL * float(rise.max()), _arrival_times(bounds.grid, x)[-1]
+        if best is not None and not duration + width < _WORTHWHILE * shortest:
+            return best
+        best, shortest, fraction = (scale, x, width), duration + width, _GENTLER * fraction
+        if width < _WIDE_WINDOW * duration:
+            return best
 
 
 def _time_step(arm: Arm, path: Path, bounds: Constraints, x: Array) -> float:
     """A step (s) over which either the acceleration or the jerk keeps a quintic on the path."""
-    lever, duration = levers(arm, path.curve.values), _arrival_times(bounds.grid, x)[-1]
-    acceleration = (_accelerations(bounds, x) @ lever).max() + 1e-30
-    jerk = bounds.scale.max() * (arm.limits.jerk @ lever)
-    accurate = max(
-        math.sqrt(60.0 * _STEP_ERROR / acceleration), (400.0 * _STEP_ERROR / jerk) ** (1 / 3)
-    )
+    reach, duration = motion_bounds(arm, path.curve.values), _arrival_times(bounds.grid, x)[-1]
+    acceleration = (_accelerations(bounds, x) @ reach).max() + 1e-30
+    jerk = bounds.scale.max() * (arm.limits.jerk @ reach)
+    by_acceleration = math.sqrt(_ACCELERATION_DIVISOR * _STEP_ERROR / acceleration)
+    accurate = max(by_acceleration, (_JERK_DIVISOR * _STEP_ERROR / jerk) ** (1 / 3))
     step = max(round(min(accurate, duration / _FEWEST_STEPS), 6), TICK)
     check_steps(duration, step)
     return step
@@ -131,7 +146,7 @@ def _smoothed(grid: Array, x: Array, times: Array, step: float, window: int) -> 
     before, after = steps[:-1, None], steps[1:, None]
     values = before.cumsum(axis=0) + (after - before) / 6.0
     values[-1] = grid[-1]
-    knots = np.rint(np.arange(len(values)) * step * 1e9) / 1e9
+    knots = whole_nanoseconds(np.arange(len(values), dtype=np.float64) * step)
     return Curve(knots, values, 0.5 * (before + after) / step, (after - before) / step**2)
 
 
@@ -143,16 +158,16 @@ def _tighten(
     speeds: Array,
     too_fast: Array,
     too_hard: Array,
-    ceiling: Array,
-    squeeze: Array,
+    max_x: Array,
+    scale: Array,
 ) -> None:
     """For each segment over a limit, lower the bounds at the grid points that it averages."""
-    before = squeeze.copy()
+    before = scale.copy()
     for k in range(speeds.size):
-        excess = min(1.002 * max(too_fast[k], too_hard[k]), _LARGEST_TIGHTENING)
+        excess = min(_EXTRA_TIGHTENING * max(too_fast[k], too_hard[k]), _LARGEST_TIGHTENING)
         allowed = (speeds[k] / excess) ** 2
         for i in range(first[k], last[k] + 1):
             if x[i] > allowed:
-                ceiling[i] = min(ceiling[i], max(allowed, x[i] / excess**4))
+                max_x[i] = min(max_x[i], max(allowed, x[i] / excess**4))
             if too_hard[k] > 1.0:
-                squeeze[i] = min(squeeze[i], before[i] / excess**2)
+                scale[i] = min(scale[i], before[i] / excess**2)

@@ -1,4 +1,4 @@
-"""How much of each limit a timed path uses."""
+"""Limit utilisation: the fraction of each limit that a motion uses, where 1 is at the limit."""
 
 from __future__ import annotations
 
@@ -25,27 +25,25 @@ from robokin_ros.core.spatial.vectors import (
     times,
 )
 
-# Columns of a move's limits: its share of the joints' limits, and then its limits on the tip.
+# Columns of a move's limits: its fraction of the joints' limits, and then its limits on the tip.
 SCALE, SPEED, TOOL_ACCELERATION, ANGULAR_SPEED, ANGULAR_ACCELERATION = range(5)
 # The limit of each of the four `tool_rates`.
 TOOL_COLUMNS = [SPEED, ANGULAR_SPEED, TOOL_ACCELERATION, ANGULAR_ACCELERATION]
+_NEAR_EFFORT_LIMIT = 0.5  # below it the plain fraction serves, and a pass for gravity is saved
 
 
-class Loads(NamedTuple):
-    """Shares of the limits, at each of N points: 1 is at the limit.
-
-    The share of an effort counts only what is left once gravity and friction are carried.
-    """
+class Utilisation(NamedTuple):
+    """At N points. An effort's is of what is left once gravity and friction are carried."""
 
     tool_speed: Array  # N
     tool_acceleration: Array  # N
     effort: Array  # N x n
 
 
-def point_loads(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Loads:
-    """The loads that depend on the whole arm's state. `limits` has a row for each point."""
+def point_utilisation(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Utilisation:
+    """The part that depends on the whole arm's state. `limits` has a row for each point."""
     tool, effort = np.zeros((4, len(q))), np.zeros(q.shape)
-    if limits[:, SPEED:].min() < np.inf:
+    if limits_tool(limits):
         rates = tool_rates(internals_of(arm).chain.tip_path, q, qd, qdd)
         tool = np.sqrt(np.einsum("kij,kij->ki", rates, rates)) / limits.T[TOOL_COLUMNS]
     if limits_effort(arm):
@@ -53,16 +51,15 @@ def point_loads(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Loa
         available = efforts.limit - efforts.coulomb
         tau = torques(chain.bodies, chain.gravity, q, qd, qdd, False) + efforts.viscous * qd
         effort = np.abs(tau) / available
-        # Far from the limit the plain share serves, and the second pass is saved.
-        near = np.flatnonzero(effort.max(axis=1) > 0.5)
+        near = np.flatnonzero(effort.max(axis=1) > _NEAR_EFFORT_LIMIT)
         if near.size:
             holding = np.sign(tau[near]) * holding_torques(arm, q[near])
             effort[near] = (np.abs(tau[near]) - holding) / np.maximum(available - holding, 1e-9)
-    return Loads(np.maximum(tool[0], tool[1]), np.maximum(tool[2], tool[3]), effort)
+    return Utilisation(np.maximum(tool[0], tool[1]), np.maximum(tool[2], tool[3]), effort)
 
 
-def rate_loads(arm: Arm, motion: Curve, limits: Array) -> Array:
-    """3 x segments x n: the peak shares of the joints' velocity, acceleration and jerk limits."""
+def rate_utilisation(arm: Arm, motion: Curve, limits: Array) -> Array:
+    """3 x segments x n: the peaks, for the joints' velocity, acceleration and jerk limits."""
     scale = np.minimum(limits[:-1, SCALE], limits[1:, SCALE])[:, None]
     return kinematic_peaks(*motion)[VELOCITY:] / (joint_rates(arm)[:, None, :] * scale)
 
@@ -72,15 +69,18 @@ def joint_rates(arm: Arm) -> Array:
     return np.array([arm.limits.velocity, arm.limits.acceleration, arm.limits.jerk])
 
 
+def limits_tool(limits: Array) -> bool:
+    """Whether a move's limits, or any row of them, bound the tip's speed or acceleration."""
+    return bool(limits[..., SPEED:].min() < np.inf)
+
+
 def limits_effort(arm: Arm) -> bool:
     return bool(internals_of(arm).efforts.limit.min() < np.inf)
 
 
 def holding_torques(arm: Arm, q: Array) -> Array:
-    rest = np.zeros(q.shape)
-    return torques(
-        internals_of(arm).chain.bodies, internals_of(arm).chain.gravity, q, rest, rest, False
-    )
+    chain, rest = internals_of(arm).chain, np.zeros(q.shape)
+    return torques(chain.bodies, chain.gravity, q, rest, rest, False)
 
 
 @kernel
@@ -89,22 +89,22 @@ def tool_rates(path: Array, q: Array, qd: Array, qdd: Array) -> Array:
     rates = np.empty((4, q.shape[0], 3))
     for i in range(q.shape[0]):
         frame = load_frame(path, 0)
-        velocity = spin = acceleration = spin_rate = ZERO
+        velocity = omega = acceleration = alpha = ZERO
         for row in range(path.shape[0] - 1):
             rate = times(joint_value(path, row, qd[i]), frame.z)
             gain = times(joint_value(path, row, qdd[i]), frame.z)
             if path[row, PRISMATIC]:
-                acceleration = add(acceleration, add(gain, times(2.0, cross(spin, rate))))
+                acceleration = add(acceleration, add(gain, times(2.0, cross(omega, rate))))
                 velocity = add(velocity, rate)
             else:
-                spin_rate = add(spin_rate, add(gain, cross(spin, rate)))
-                spin = add(spin, rate)
+                alpha = add(alpha, add(gain, cross(omega, rate)))
+                omega = add(omega, rate)
             moved = move_joint(path, row, frame, joint_value(path, row, q[i]))
             onward = compose(moved, load_frame(path, row + 1))
-            lever = subtract(onward.origin, frame.origin)
-            swing = add(cross(spin_rate, lever), cross(spin, cross(spin, lever)))
-            velocity, acceleration = add(velocity, cross(spin, lever)), add(acceleration, swing)
+            offset = subtract(onward.origin, frame.origin)
+            swing = add(cross(alpha, offset), cross(omega, cross(omega, offset)))
+            velocity, acceleration = add(velocity, cross(omega, offset)), add(acceleration, swing)
             frame = onward
-        for k, vector in enumerate((velocity, spin, acceleration, spin_rate)):
+        for k, vector in enumerate((velocity, omega, acceleration, alpha)):
             store_vector(rates[k], i, 0, vector)
     return rates

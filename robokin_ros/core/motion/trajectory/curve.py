@@ -1,7 +1,8 @@
-"""Curves with two continuous derivatives: of joints along a path, or of a path against time."""
+"""Piecewise quintics with two continuous derivatives: paths q(s), and motions q(t) or s(t)."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,37 +11,66 @@ from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.trajectory.quintic import sample
 
+# Corners with a lower cosine are cusps, where the path turns back and the arm has to stop.
+CUSP_COSINE = -0.97
+HALF_NANOSECOND = 5e-10  # s: times that are closer than this are the same in a message
+
 
 class Curve(NamedTuple):
-    """Values and two derivatives at increasing knots, with a quintic between each pair."""
+    """A quintic Hermite spline: N increasing knots, and N x n values at them.
+
+    `d1` and `d2` are the first and the second derivatives there, by the knots' own parameter.
+    """
 
     knots: Array
     values: Array
-    slopes: Array
-    bends: Array
+    d1: Array
+    d2: Array
+
+    @property
+    def slopes(self) -> Array:
+        """The released name of `d1`."""
+        return self.d1
+
+    @property
+    def bends(self) -> Array:
+        """The released name of `d2`."""
+        return self.d2
 
     def at(self, places: Array) -> tuple[Array, Array, Array]:
         """The values and both derivatives at these places. The ends are held."""
         inside = np.minimum(np.maximum(places, self.knots[0]), self.knots[-1])
         return sample(*self, inside, self.knots.searchsorted(inside, side="right") - 1)
 
+    def under(self, scaling: Curve) -> Curve:
+        """The motion q(s(t)) along this path, at the knots of the time scaling s(t)."""
+        times, s, sd, sdd = scaling
+        q, dq, ddq = self.at(s.ravel())
+        return Curve(times, q, dq * sd, ddq * sd**2 + dq * sdd)
+
     def lasting(self, duration: float) -> Curve:
-        """The same curve in time, slowed evenly to `duration`, with knots on whole nanoseconds."""
-        pace = self.knots[-1] / duration
-        times = np.rint(self.knots / pace * 1e9) / 1e9
-        values, slopes, bends = self.at(np.append(times[:-1] * pace, self.knots[-1]))
-        return Curve(times, values, slopes * pace, bends * pace**2)
+        """The same motion, slowed evenly to `duration`, with knots on whole nanoseconds."""
+        rate = self.knots[-1] / duration
+        times = whole_nanoseconds(self.knots / rate)
+        values, d1, d2 = self.at(np.append(times[:-1] * rate, self.knots[-1]))
+        return Curve(times, values, d1 * rate, d2 * rate**2)
+
+
+def whole_nanoseconds(times: Array) -> Array:
+    return np.rint(times * 1e9) / 1e9
+
+
+def concatenate(curves: Sequence[Curve], offsets: Iterable[float], gaps: bool = False) -> Curve:
+    """The curves, each shifted by its offset. Without `gaps`, each starts where one has ended."""
+    first, *others = (Curve(c.knots + by, *c[1:]) for c, by in zip(curves, offsets, strict=True))
+    parts = [first, *([column[0 if gaps else 1 :] for column in curve] for curve in others)]
+    return Curve(*map(np.concatenate, zip(*parts, strict=True))) if others else first
 
 
 def straight(start: Array, end: Array) -> Curve:
     """The line from `start` at 0 to `end` at 1."""
-    slope = end - start
-    return Curve(
-        np.array([0.0, 1.0]),
-        np.array([start, end]),
-        np.array([slope, slope]),
-        np.zeros((2, slope.size)),
-    )
+    d1 = np.array([end - start] * 2)
+    return Curve(np.array([0.0, 1.0]), np.array([start, end]), d1, np.zeros(d1.shape))
 
 
 def cubic_spline(knots: Array, values: Array, natural: bool = False) -> Curve:
@@ -49,9 +79,33 @@ def cubic_spline(knots: Array, values: Array, natural: bool = False) -> Curve:
     A natural spline is straight at its ends, and swings out least between distant waypoints.
     Otherwise the ends are "not a knot", which follows a densely sampled curve best.
     """
-    values = np.ascontiguousarray(values)
-    knots = np.ascontiguousarray(knots)
+    knots, values = np.ascontiguousarray(knots), np.ascontiguousarray(values)
     return Curve(knots, values, *_spline_derivatives(knots, values, natural or knots.size < 4))
+
+
+def spline_through(points: Array) -> Curve:
+    """The natural cubic spline through distinct points, with chord-length knots from 0 to 1."""
+    return cubic_spline(chord_knots(points), points, natural=True)
+
+
+def chord_knots(points: Array) -> Array:
+    lengths = arc_lengths(points)
+    return np.asarray(lengths / lengths[-1])
+
+
+def chord_lengths(points: Array) -> Array:
+    return np.asarray(np.linalg.norm(np.diff(points, axis=0), axis=1))
+
+
+def arc_lengths(points: Array) -> Array:
+    """The distance to each point, along the polyline from the first."""
+    return np.append(0.0, chord_lengths(points).cumsum())
+
+
+def corner_cosines(points: Array) -> Array:
+    """The cosine of the angle by which the polyline turns, at each inner point."""
+    directions = np.diff(points, axis=0) / (chord_lengths(points)[:, None] + 1e-300)
+    return np.asarray((directions[:-1] * directions[1:]).sum(axis=1))
 
 
 def refined(knots: Array, counts: Array | Indices) -> Array:
@@ -75,7 +129,7 @@ def _cut(knots: Array, counts: Array) -> Array:
 
 @kernel
 def _end_equation(near: float, far: float, natural: bool) -> tuple[float, float, float, float]:
-    """The weights of the end's slope, its neighbour's, and the near and the far chord's."""
+    """The weights of the end's derivative, its neighbour's, and the near and the far chord's."""
     if natural:
         return 2.0, 1.0, 3.0, 0.0
     both = near + far
@@ -84,9 +138,9 @@ def _end_equation(near: float, far: float, natural: bool) -> tuple[float, float,
 
 @kernel
 def _spline_derivatives(x: Array, y: Array, natural: bool) -> tuple[Array, Array]:
-    """Solve the tridiagonal system for the slopes that make the second derivative continuous."""
+    """Both derivatives at the knots, from the tridiagonal system (by the Thomas algorithm)."""
     last, width = x.size - 1, y.shape[1]
-    slopes, bends, upper = np.empty(y.shape), np.empty(y.shape), np.empty(x.size)
+    d1, d2, upper = np.empty(y.shape), np.empty(y.shape), np.empty(x.size)
     for i in range(last + 1):
         # Each equation spans two intervals, a and b, which an end takes from its own side.
         a = min(max(i - 1, 0), last - 1)
@@ -101,12 +155,12 @@ def _spline_derivatives(x: Array, y: Array, natural: bool) -> tuple[Array, Array
         upper[i] = above / pivot
         for j in range(width):
             chords = on_a * (y[a + 1, j] - y[a, j]) / ha + on_b * (y[b + 1, j] - y[b, j]) / hb
-            slopes[i, j] = (chords - below * slopes[i - 1, j] if i else chords) / pivot
+            d1[i, j] = (chords - below * d1[i - 1, j] if i else chords) / pivot
     for i in range(last - 1, -1, -1):
         h = x[i + 1] - x[i]
         for j in range(width):
-            slopes[i, j] -= upper[i] * slopes[i + 1, j]
+            d1[i, j] -= upper[i] * d1[i + 1, j]
             chord = (y[i + 1, j] - y[i, j]) / h
-            bends[i, j] = (6.0 * chord - 4.0 * slopes[i, j] - 2.0 * slopes[i + 1, j]) / h
-            bends[i + 1, j] = (2.0 * slopes[i, j] + 4.0 * slopes[i + 1, j] - 6.0 * chord) / h
-    return slopes, bends
+            d2[i, j] = (6.0 * chord - 4.0 * d1[i, j] - 2.0 * d1[i + 1, j]) / h
+            d2[i + 1, j] = (2.0 * d1[i, j] + 4.0 * d1[i + 1, j] - 6.0 * chord) / h
+    return d1, d2

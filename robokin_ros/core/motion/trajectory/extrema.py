@@ -1,12 +1,13 @@
-"""How close each segment of a trajectory comes to the limits, between its points too."""
+"""The extrema of each segment of a trajectory, between its points too."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array
+from robokin_ros.core.arrays import Array, Flags
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import STATE_WIDTH, rigid_torques
+from robokin_ros.core.motion.trajectory.curve import Curve
 from robokin_ros.core.motion.trajectory.quintic import extremes, segment, state_at
 
 LOWEST, HIGHEST, VELOCITY, ACCELERATION, JERK = range(5)
@@ -37,16 +38,10 @@ def effort_samples(times: Array, speeds: Array) -> float:
 
 @kernel
 def effort_peaks(
-    bodies: Array,
-    gravity: Array,
-    viscous: Array,
-    times: Array,
-    q: Array,
-    qd: Array,
-    qdd: Array,
-    speeds: Array,
+    bodies: Array, gravity: Array, viscous: Array, motion: Curve, speeds: Array
 ) -> Array:
     """Segments x joints: the largest torque, Coulomb friction aside. `speeds` are the peaks."""
+    times, q, qd, qdd = motion
     count = q.shape[1]
     peaks, state = np.zeros((times.size - 1, count)), np.empty((bodies.shape[0], STATE_WIDTH))
     at, recent = np.empty((3, count)), np.zeros((3, count))
@@ -74,5 +69,11 @@ def effort_peaks(
 @kernel
 def _crest(before: float, middle: float, after: float) -> float:
     """The size at the vertex of the parabola through three samples, if it lies among them."""
-    slope, bend = 0.5 * (after - before), after - 2.0 * middle + before
-    return abs(middle - 0.5 * slope * slope / bend) if abs(slope) < abs(bend) else 0.0
+    d1, d2 = 0.5 * (after - before), after - 2.0 * middle + before
+    return abs(middle - 0.5 * d1 * d1 / d2) if abs(d1) < abs(d2) else 0.0
+
+
+def segments_outside(curve: Curve, lower: Array, upper: Array) -> Flags:
+    """For each segment, whether any joint leaves its range."""
+    peaks = kinematic_peaks(*curve)
+    return np.asarray(((peaks[LOWEST] < lower) | (peaks[HIGHEST] > upper)).any(axis=1))

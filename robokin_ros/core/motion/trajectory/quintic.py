@@ -1,4 +1,7 @@
-"""The quintic that the controller draws between two points, and its exact extremes."""
+"""Quintic Hermite interpolation, as the controller does it between two points, and its extrema.
+
+q(t) = p0 + p1 t + ... + p5 t^5 has the given position, velocity and acceleration at both ends.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +12,8 @@ import numpy as np
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import inlined, kernel
 
-# Coefficients of t^0 to t^5.
-Polynomial = tuple[float, float, float, float, float, float]
-# Position, velocity and acceleration.
-State = tuple[float, float, float]
+Polynomial = tuple[float, float, float, float, float, float]  # coefficients of t^0 to t^5
+State = tuple[float, float, float]  # position, velocity and acceleration
 
 
 @kernel
@@ -20,16 +21,16 @@ def hermite(start: State, end: State, duration: float) -> Polynomial:
     """The quintic in time since the start that meets both states."""
     (q0, v0, a0), (q1, v1, a1), h = start, end, duration
     # What is left to make up at the end, after coasting with the start's acceleration.
-    gap = (q1 - q0 - h * (v0 + 0.5 * a0 * h)) / h**3
-    slope_gap = (v1 - v0 - a0 * h) / h**2
-    bend_gap = (a1 - a0) / h
+    q_gap = (q1 - q0 - h * (v0 + 0.5 * a0 * h)) / h**3
+    v_gap = (v1 - v0 - a0 * h) / h**2
+    a_gap = (a1 - a0) / h
     return (
         q0,
         v0,
         0.5 * a0,
-        10.0 * gap - 4.0 * slope_gap + 0.5 * bend_gap,
-        (-15.0 * gap + 7.0 * slope_gap - bend_gap) / h,
-        (6.0 * gap - 3.0 * slope_gap + 0.5 * bend_gap) / h**2,
+        10.0 * q_gap - 4.0 * v_gap + 0.5 * a_gap,
+        (-15.0 * q_gap + 7.0 * v_gap - a_gap) / h,
+        (6.0 * q_gap - 3.0 * v_gap + 0.5 * a_gap) / h**2,
     )
 
 
@@ -53,8 +54,8 @@ def derivative(p: Polynomial) -> Polynomial:
 
 @inlined
 def state_at(p: Polynomial, t: float) -> State:
-    slope = derivative(p)
-    return value(p, t), value(slope, t), value(derivative(slope), t)
+    velocity = derivative(p)
+    return value(p, t), value(velocity, t), value(derivative(velocity), t)
 
 
 @kernel
@@ -63,12 +64,12 @@ def _root_or_end(p: Polynomial, start: float, end: float) -> float:
     first, last = value(p, start), value(p, end)
     if not first * last < 0.0:
         return end
-    slope, width = derivative(p), end - start
+    d1, width = derivative(p), end - start
     t = start + width * first / (first - last)
     for _ in range(40):  # Newton's method, kept inside a bracket that shrinks
         here = value(p, t)
         start, end = (t, end) if here * first > 0.0 else (start, t)
-        step = here / value(slope, t) if value(slope, t) else width
+        step = here / value(d1, t) if value(d1, t) else width
         if abs(step) < 1e-7 * width:  # an extreme is flat, so that is 1e-14 in its value
             break
         t = t - step if start < t - step < end else 0.5 * (start + end)
@@ -109,13 +110,12 @@ def sample(
 ) -> tuple[Array, Array, Array]:
     """The states at the times `at`, each of which lies in the given segment."""
     shape = at.size, q.shape[1]
-    positions, velocities, accelerations = np.empty(shape), np.empty(shape), np.empty(shape)
+    values, d1, d2 = np.empty(shape), np.empty(shape), np.empty(shape)
     for k in range(at.size):
         i = segments[k]
         for j in range(q.shape[1]):
+            state = q[i, j], qd[i, j], qdd[i, j]
             if i + 1 < times.size:
                 state = state_at(segment(times, q, qd, qdd, i, j), at[k] - times[i])
-            else:
-                state = q[i, j], qd[i, j], qdd[i, j]
-            positions[k, j], velocities[k, j], accelerations[k, j] = state
-    return positions, velocities, accelerations
+            values[k, j], d1[k, j], d2[k, j] = state
+    return values, d1, d2

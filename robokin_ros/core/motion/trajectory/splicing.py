@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from robokin_ros.core.motion.timing.s_curve import TICK
+from robokin_ros.core.motion.trajectory.curve import HALF_NANOSECOND, concatenate
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 
 
@@ -20,8 +21,8 @@ def clear_of_points(trajectory: Trajectory, time: float) -> float:
 def excerpt(trajectory: Trajectory, start: float, end: float, shift: float = 0.0) -> Trajectory:
     """The part between two times, moved later by `shift`. Past its end, the last point is held."""
     points = curve_of(trajectory)
-    inner = points.knots[slice(*points.knots.searchsorted((start + 5e-10, end - 5e-10)))]
-    times = np.concatenate([(start,), inner, (end,) if end > start else ()])
+    first, last = points.knots.searchsorted((start + HALF_NANOSECOND, end - HALF_NANOSECOND))
+    times = np.concatenate([(start,), points.knots[first:last], (end,) if end > start else ()])
     exempt = [(a + shift, b + shift) for a, b in trajectory.jerk_exempt if a < end and b > start]
     exempt = [(a, min(b, end + shift)) for a, b in exempt]
     return Trajectory(times + shift, *points.at(times), jerk_exempt=exempt)
@@ -29,10 +30,9 @@ def excerpt(trajectory: Trajectory, start: float, end: float, shift: float = 0.0
 
 def joined(first: Trajectory, second: Trajectory) -> Trajectory:
     """`second`, whose time starts at 0, after `first`. It keeps what `second` says of its plan."""
-    a, b, shift = curve_of(first), curve_of(second), first.duration
+    shift = first.duration
     return Trajectory(
-        np.concatenate([a.knots, b.knots[1:] + shift]),
-        *(np.concatenate([a[field], b[field][1:]]) for field in (1, 2, 3)),
+        *concatenate([curve_of(first), curve_of(second)], [0.0, shift]),
         jerk_exempt=[*first.jerk_exempt, *((x + shift, y + shift) for x, y in second.jerk_exempt)],
         command_times=[time + shift for time in second.command_times],
         slowdowns=second.slowdowns,

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import Array, floats, shaped
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.motion.trajectory.curve import Curve
+from robokin_ros.core.motion.trajectory.curve import Curve, whole_nanoseconds
 
 
 class Slowdown(NamedTuple):
@@ -43,7 +42,7 @@ class Trajectory:
         jerk_exempt: the spans of time of ramp and cubic moves, where the jerk limit does not apply.
         command_times: when each of the planned commands is over.
         slowdowns: where a joint kept the tip below its speed.
-        notes: sentences on those, and on blends that were made smaller.
+        notes: messages on those, and on blends that were made smaller.
     """
 
     def __init__(
@@ -68,35 +67,35 @@ class Trajectory:
         shape = stamps.size, q.shape[1]
         # Private and writable, since kernels are compiled for writable arrays.
         self._points = Curve(
-            np.rint(shaped(stamps, shape[:1], "times") * 1e9) / 1e9,
+            whole_nanoseconds(shaped(stamps, shape[:1], "times")),
             shaped(q, shape, "positions").copy(),
             shaped(velocities, shape, "velocities").copy(),
             shaped(accelerations, shape, "accelerations").copy(),
         )
 
     def __repr__(self) -> str:
-        return f"<Trajectory: {len(self._points[0])} points in {self.duration:.3f} s>"
+        return f"<Trajectory: {len(self._points.knots)} points in {self.duration:.3f} s>"
 
     @property
     def times(self) -> Array:
-        return _read_only(self._points[0])
+        return _read_only(self._points.knots)
 
     @property
     def positions(self) -> Array:
-        return _read_only(self._points[1])
+        return _read_only(self._points.values)
 
     @property
     def velocities(self) -> Array:
-        return _read_only(self._points[2])
+        return _read_only(self._points.d1)
 
     @property
     def accelerations(self) -> Array:
-        return _read_only(self._points[3])
+        return _read_only(self._points.d2)
 
     @property
     def duration(self) -> float:
         """The time of the last point (s)."""
-        return float(self._points[0][-1])
+        return float(self._points.knots[-1])
 
     def sample(self, t: ArrayLike) -> tuple[Array, Array, Array]:
         """(q, qd, qdd) at a time, or N rows of each at N times. The ends are held."""
