@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.compiler.jit import inlined, kernel
 from robokin_ros.core.motion.trajectory.curve import Curve
 from robokin_ros.core.motion.trajectory.quintic import State
 
@@ -40,17 +40,20 @@ def _change_velocity(state: State, target: float, limits: State, phases: Array, 
     phases[first + 2, DURATION], phases[first + 2, JERK] = fall, -side * jerk
 
 
+@inlined
+def constant_jerk(state: State, jerk: float, t: float) -> State:
+    """The state after a time t."""
+    q, v, a = state
+    return q + t * (v + t * (0.5 * a + t * jerk / 6.0)), v + t * (a + 0.5 * t * jerk), a + t * jerk
+
+
 @kernel
 def _after(state: State, phases: Array, first: int, last: int, time: float) -> State:
     """The state after `time`, or after all of the phases from `first` to just before `last`."""
-    q, v, a = state
     for i in range(first, last):
-        t, jerk = min(phases[i, DURATION], time), phases[i, JERK]
-        q += t * (v + t * (0.5 * a + t * jerk / 6.0))
-        v += t * (a + 0.5 * t * jerk)
-        a += t * jerk
-        time -= t
-    return q, v, a
+        t = min(phases[i, DURATION], time)
+        state, time = constant_jerk(state, phases[i, JERK], t), time - t
+    return state
 
 
 @kernel

@@ -17,6 +17,7 @@ from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import STATE_WIDTH, rigid_torques
 from robokin_ros.core.errors import LimitError
+from robokin_ros.core.motion.online.otg import constant_jerk
 from robokin_ros.core.motion.servo.limit_table import (
     ACCELERATION,
     EFFORT,
@@ -50,10 +51,9 @@ _MOST_PERIODS = 1000  # of one joint's hardest braking, which bounds the search
 @kernel
 def ramp_to(points: Array, i: int, j: int, acceleration: float, duration: float) -> None:
     """Fill joint j of point i (in 3 x knots x n), by constant jerk from the point before."""
-    q, qd, qdd = points[0, i - 1, j], points[1, i - 1, j], points[2, i - 1, j]
-    points[0, i, j] = q + duration * (qd + duration * (qdd / 3.0 + acceleration / 6.0))
-    points[1, i, j] = qd + 0.5 * duration * (qdd + acceleration)
-    points[2, i, j] = acceleration
+    before = points[0, i - 1, j], points[1, i - 1, j], points[2, i - 1, j]
+    q, qd, _ = constant_jerk(before, (acceleration - before[2]) / duration, duration)
+    points[0, i, j], points[1, i, j], points[2, i, j] = q, qd, acceleration
 
 
 @kernel
