@@ -1,5 +1,7 @@
 """The limits on a scene's size and on a plan's work."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -17,6 +19,7 @@ from robokin_ros import (
 )
 from robokin_ros.core import budget
 from robokin_ros.core.collision.scene import checker_of
+from robokin_ros.core.motion import planner
 from support.robots import shared_arm
 
 pytest.importorskip("coal")
@@ -84,3 +87,17 @@ def test_the_samples_of_all_commands_count_together(monkeypatch):
     plan(arm, start, there_and_back)
     with pytest.raises(InputError, match="too long or too intricate"):
         plan(arm, start, 100 * there_and_back)
+
+
+def test_a_detour_plans_only_the_blocked_move_again(monkeypatch):
+    arm = shared_arm("robokin6")
+    left, right = (pose((0.5, y, 0.2), (0.0, np.pi, 0.0)) for y in (0.3, -0.3))
+    scene = Scene(arm)
+    scene.add_box("sheet", (0.5, 0.001, 0.4), pose((0.55, 0.0, 0.15)))
+    paths, timings = Mock(wraps=planner.segments_of), Mock(wraps=planner.time_segments)
+    monkeypatch.setattr(planner, "segments_of", paths)
+    monkeypatch.setattr(planner, "time_segments", timings)
+    up = Lin((0, 0, 0.05), relative="base")
+    trajectory = plan(arm, arm.ik(left, np.zeros(6)), [up, Ptp(right), up], scene=scene)
+    assert "detour" in trajectory.notes[0] and paths.call_count == 3
+    assert timings.call_count == 4  # each command, and then the detour

@@ -261,11 +261,25 @@ def test_an_alias_bomb_is_refused(load, shape):
         ),
         ("version: 1\ncommands:\n- ptp: {xyz: [2, 0, 0]}", UnreachableError, "3, command 1"),
         (f"{HEAD}start: [9, 0, 0, 0, 0, 0]", LimitError, "4: The start has joint 'joint1'"),
+        (  # its message begins like that of a bad start
+            "version: 1\ncommands:\n- circ: {relative: base, via: [0.1, 0, 0], xyz: [0.2, 0, 0]}",
+            PathError,
+            r"3, command 1 \(circ\): The start, the via point",
+        ),
     ],
 )
 def test_the_planners_refusal_names_the_line(load, text, kind, expected):
     with pytest.raises(kind, match=f"job.yaml', line {expected}"):
         load(text).plan(ARM)
+
+
+@pytest.mark.parametrize("waits", [0, 2])
+def test_a_refusal_carries_its_command_and_its_reason(waits):
+    with pytest.raises(LimitError) as caught:
+        plan(ARM, np.zeros(6), [*[Wait(0.1)] * waits, Ptp([9, 0, 0, 0, 0, 0])])
+    error = caught.value
+    assert list(error.command_indices) == [waits] and not error.at_start
+    assert error.reason.startswith("The goal has joint") and str(error).endswith(error.reason)
 
 
 @settings(max_examples=150, deadline=None, derandomize=True)
