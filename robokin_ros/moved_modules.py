@@ -175,7 +175,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "core.motion.servo.stopping": {"effort_share": "effort_utilisation"},
     "core.motion.thinning": {"thinned": "decimate"},
     "core.motion.timed": {"Timed": "TimedPath", "timed": "TimedPath"},
-    "core.motion.timing": {"quickest": "time_optimal"},
+    "core.motion.timing": {"quickest": "core.motion.timing.time_optimal:time_optimal"},
     "core.motion.tool_paths": {"chord_knots": "core.motion.trajectory.curve:chord_knots"},
 }
 
