@@ -64,7 +64,8 @@ def box_triangles(size: Array) -> Array:
     """12 x 3 x 3, about the origin."""
     corners = 0.5 * size * np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
     faces = [(0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5)]
-    return np.asarray(corners[[half for a, b, c, d in faces for half in ((a, b, c), (a, c, d))]])
+    halves = np.array([half for a, b, c, d in faces for half in ((a, b, c), (a, c, d))])
+    return np.asarray(corners[halves])
 
 
 def _middles(length: float, spacing: float) -> Array:
