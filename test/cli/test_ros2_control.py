@@ -240,7 +240,7 @@ def run_series(mock, count, before_each=lambda random: None):
         if 0.3 < fate < 0.45:
             twist.twist.linear.z = random.choice([-0.05, 0.05])
             with mock.repeating(TwistStamped, "robokin/servo/twist", twist):
-                mock.wait_for_status("SERVOING", last)
+                mock.ros.wait_for(lambda: mock.statuses[-1].state == Status.SERVOING, "servo")
                 let_pass(0.4)
     mock.client.move(Ptp(mock.start))
     faults = [(s.code, s.message) for s in mock.statuses[heard:] if s.code not in HARMLESS]
