@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import number, positive
-from robokin_ros.core.errors import InputError, valid_names
+from robokin_ros.core.errors import InputError, require_choice
 from robokin_ros.core.kinematics.damped_least_squares import TASKS
 
 PROFILES = ("jerk_limited", "ramp", "cubic", "quintic")
@@ -42,10 +42,10 @@ class Move:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        check_choice("task", self.task, tuple(TASKS))
-        check_choice("profile", self.profile, PROFILES)
+        require_choice("task", self.task, TASKS)
+        require_choice("profile", self.profile, PROFILES)
         if self.relative is not None:
-            check_choice("relative", self.relative, RELATIVE_TO)
+            require_choice("relative mode", self.relative, RELATIVE_TO)
         if self.duration is not None:
             _check_duration(positive(self.duration, "duration"))
         if number(self.blend, "blend") < 0.0:
@@ -154,8 +154,3 @@ def check_scale(scale: float) -> float:
 def _check_duration(duration: float) -> None:
     if duration > LONGEST_DURATION:
         raise InputError(f"duration must be at most {LONGEST_DURATION:g} s, not {duration:g}.")
-
-
-def check_choice(what: str, given: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(given, str) or given not in choices:
-        raise InputError(f"{what} cannot be {given!r:.60}: {valid_names(str(given), choices)}.")

@@ -98,6 +98,6 @@ def _place_name(text: str) -> str:
 def named_target(entry: Entry, places: Mapping[str, Target]) -> Target:
     name = _place_name(entry.text())
     if name not in places:
-        choices = valid_names(name, places) if places else "the program has no 'places'"
+        choices = valid_names(name, places, if_none="the program has no 'places'")
         raise entry.place.error(f"There is no place {name!r:.60}: {choices}.")
     return places[name]

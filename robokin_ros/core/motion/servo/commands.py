@@ -5,8 +5,8 @@ from __future__ import annotations
 from numpy.typing import ArrayLike
 
 from robokin_ros.core.arrays import floats, shaped
+from robokin_ros.core.errors import require_choice
 from robokin_ros.core.kinematics.damped_least_squares import TASKS
-from robokin_ros.core.motion.commands import check_choice
 from robokin_ros.core.spatial.poses import as_pose
 
 
@@ -19,7 +19,7 @@ class Twist:
     """
 
     def __init__(self, twist: ArrayLike, frame: str = "base", task: str | None = None) -> None:
-        check_choice("frame", frame, ("base", "tool"))
+        require_choice("frame", frame, ("base", "tool"))
         self.twist = shaped(twist, (6,), "The twist").copy()
         self.frame, self.task = frame, _checked_task(task)
 
@@ -44,5 +44,5 @@ ServoCommand = Twist | FollowPose | JointVelocities
 
 def _checked_task(task: str | None) -> str | None:
     if task is not None:
-        check_choice("task", task, tuple(TASKS))
+        require_choice("task", task, TASKS)
     return task
