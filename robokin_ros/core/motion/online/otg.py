@@ -41,10 +41,10 @@ def _change_velocity(state: State, target: float, limits: State, phases: Array, 
 
 
 @inlined
-def constant_jerk(state: State, jerk: float, t: float) -> State:
-    """The state after a time t."""
+def constant_jerk(state: State, end: float, t: float) -> State:
+    """The state after a time t, over which the acceleration goes evenly to `end`."""
     q, v, a = state
-    return q + t * (v + t * (0.5 * a + t * jerk / 6.0)), v + t * (a + 0.5 * t * jerk), a + t * jerk
+    return q + t * (v + t * (a / 3.0 + end / 6.0)), v + 0.5 * t * (a + end), end
 
 
 @kernel
@@ -52,7 +52,7 @@ def _after(state: State, phases: Array, first: int, last: int, time: float) -> S
     """The state after `time`, or after all of the phases from `first` to just before `last`."""
     for i in range(first, last):
         t = min(phases[i, DURATION], time)
-        state, time = constant_jerk(state, phases[i, JERK], t), time - t
+        state, time = constant_jerk(state, state[2] + t * phases[i, JERK], t), time - t
     return state
 
 

@@ -8,6 +8,7 @@ reference goes where the tip goes, so nothing winds up while the arm is slowed.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.compiler.jit import kernel
@@ -64,14 +65,15 @@ _SETTLED = 1e-3  # 1/s: a speed across the command below which the reference tak
 
 @kernel
 def resolved_rate(
-    model: Model, kind: int, command: Array, state: Array, period: float, memory: Array, aim: Array
+    task: Any, kind: int, command: Array, state: Array, period: float, memory: Array, aim: Array
 ) -> tuple[int, int]:
     """Fill `aim` with velocities, and with the accelerations that keep the tip's direction.
 
-    `command` is a 4x4 pose, or a twist as 2 x 3. `state` is 3 x n. Gives a cause and its joint.
+    `task` is a `Model` as a plain tuple, which Python passes sooner. `command` is a 4x4 pose, or a
+    twist as 2 x 3. `state` is 3 x n. Gives a cause and its joint.
     """
-    limits, count = model.limits, state.shape[1]
-    work, probe = new_workspace(count), new_workspace(count)
+    model, count = Model(*task), state.shape[1]
+    limits, work, probe = model.limits, new_workspace(count), new_workspace(count)
     q, heading = work.trial, work.step
     for j in range(count):  # velocities are compared half a period ahead
         q[j] = state[0, j] + period * (0.5 * state[1, j] + 0.125 * period * state[2, j])

@@ -49,11 +49,10 @@ _MOST_PERIODS = 1000  # of one joint's hardest braking, which bounds the search
 
 
 @kernel
-def ramp_to(points: Array, i: int, j: int, acceleration: float, duration: float) -> None:
-    """Fill joint j of point i (in 3 x knots x n), by constant jerk from the point before."""
+def ramp_to(points: Array, i: int, j: int, end: float, duration: float) -> None:
+    """Fill joint j of point i (in 3 x knots x n), by constant jerk to the acceleration `end`."""
     before = points[0, i - 1, j], points[1, i - 1, j], points[2, i - 1, j]
-    q, qd, _ = constant_jerk(before, (acceleration - before[2]) / duration, duration)
-    points[0, i, j], points[1, i, j], points[2, i, j] = q, qd, acceleration
+    points[0, i, j], points[1, i, j], points[2, i, j] = constant_jerk(before, end, duration)
 
 
 @kernel

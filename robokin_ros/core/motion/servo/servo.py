@@ -100,8 +100,8 @@ class Servo:
         self._names, self._checks_effort = arm.joint_names, limits_effort(arm)
         self._full_limits = limit_table(arm, self.period, self.scale)
         self._limits = self._full_limits.copy()  # as lowered for effort, or raised for a takeover
-        self._models = {task: _model(arm, self._limits, task) for task in TASKS}
-        mobility = internals_of(arm).mobility
+        self._models = {task: tuple(_model(arm, self._limits, task)) for task in TASKS}
+        self._chain, mobility = internals_of(arm).chain, internals_of(arm).mobility
         self._turns_freely = mobility.rank == mobility.linear_rank + mobility.angular_rank
         self._world = None if scene is None else checker_of(scene_for(arm, scene))
         self._clearance: Clearance | None = None
@@ -208,7 +208,7 @@ class Servo:
 
     def _effort_fits(self, times: Array, points: Array) -> bool:
         """Check the efforts, and ease the next steps' rates so that they keep fitting."""
-        chain, ease = internals_of(self.arm).chain, self._ease
+        chain, ease = self._chain, self._ease
         used, joint = effort_utilisation(chain.bodies, chain.gravity, self._limits, times, points)
         if used > _HIGH_EFFORT:
             ease = max(ease * (_EASING if used <= _MOST_EFFORT else _EASING_IF_REFUSED), _GENTLEST)
