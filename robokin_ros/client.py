@@ -25,7 +25,7 @@ from robokin_ros.core.errors import InputError
 from robokin_ros.core.motion.commands import Command, check_scale
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory
 from robokin_ros.core.spatial.poses import as_pose
-from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.execution.refusals import Code, Refusal, read_refusal
 from robokin_ros.ros.interfaces import ensure_interfaces
 
 ensure_interfaces()  # which also says, in one sentence, if there is no ROS
@@ -278,7 +278,7 @@ class Client:
                 break
         if result.code != Code.ARRIVED:
             lost = "The motion node does not know this goal: it may have restarted."
-            raise Refusal(result.code or Code.NOT_ARRIVED, result.message or lost)
+            raise read_refusal(result.code or Code.NOT_ARRIVED, result.message or lost, result)
         errors = result.position_error, result.orientation_error, result.joint_error
         return Arrival(result.message, result.duration, *errors, tuple(result.notes))
 
@@ -371,7 +371,7 @@ class Client:
             code = reply.code if name != "stop" else Code.OK if reply.success else Code.UNCONFIRMED
             if code == Code.OK:
                 return reply
-            refusal = Refusal(code, reply.message)
+            refusal = read_refusal(code, reply.message, reply)
             if code not in _STARTING:
                 break
             time.sleep(POLL)

@@ -139,6 +139,7 @@ RENAMED: dict[str, dict[str, str]] = {
         "overall_verdict": "classify_configuration",
         "verdict_on": "classify_pair",
     },
+    "core.collision.pairs": {"read_srdf": "core.model.urdf.srdf:read_srdf"},
     "core.collision.world": {"World": "CollisionChecker"},
     "core.kinematics.comfort": {"discomfort": "ik_cost"},
     "core.kinematics.nearly": {"near_solutions": "approximate_solutions"},
@@ -177,6 +178,13 @@ RENAMED: dict[str, dict[str, str]] = {
     "core.motion.timed": {"Timed": "TimedPath", "timed": "TimedPath"},
     "core.motion.timing": {"quickest": "core.motion.timing.time_optimal:time_optimal"},
     "core.motion.tool_paths": {"chord_knots": "core.motion.trajectory.curve:chord_knots"},
+    "nodes.control.driver": {"Driver": "Streamer", "Opening": "SplicePoint"},
+    "nodes.control.mover": {"Mover": "Executor"},
+    "nodes.control.pace": {"Pace": "ScalingFit"},
+    "nodes.control.servoing": {"Servoing": "ServoSession"},
+    "nodes.control.skew": {"Skew": "ClockOffset"},
+    "nodes.control.stopping": {"Stopping": "Braking"},
+    "nodes.control.supervisor": {"Supervisor": "Monitor"},
 }
 
 

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from robokin_ros.cli.output import print_lines
 from robokin_ros.cli.question import Units, read_numbers
 from robokin_ros.cli.signals import exit_on_stop
-from robokin_ros.core.errors import InputError, RobokinError
+from robokin_ros.core.errors import InputError
 from robokin_ros.core.spatial.angle_checks import check_relative_turn
 
 if TYPE_CHECKING:
@@ -143,7 +141,7 @@ def _run(robot: Client, arm: _RunningArm, program: Program, arguments: argparse.
     if program.payload is not None:
         print_lines([robot.set_payload(**program.payload)])
     if start is not None and arguments.go_to_start:
-        with _naming_lines(source):  # if the program is impossible, nothing moves
+        with source.naming_lines():  # if the program is impossible, nothing moves
             robot.plan(commands, start=start, tool=program.tool, scale=scale)
         print_lines(["Going to the start."])
         _move(robot, [Ptp(start)], scale=scale)
@@ -182,26 +180,12 @@ def _check_start(arm: _RunningArm, source: ProgramSource, q: Array, start: Array
             )
 
 
-@contextmanager
-def _naming_lines(source: ProgramSource) -> Iterator[None]:
-    """A node's reply has only a code and a message, so the error's values are decoded from that."""
-    with source.naming_lines():
-        try:
-            yield
-        except RobokinError as error:
-            error.at_start = str(error).startswith("The start has")
-            if match := re.match(r"(?s)Commands? (\d+)(?: to (\d+))?[^:]*: (.*)", str(error)):
-                first, last, error.reason = match.groups()
-                error.command_indices = range(int(first) - 1, int(last or first))
-            raise
-
-
 def _move(
     robot: Client, commands: list[Command], source: ProgramSource | None = None, **options: Any
 ) -> None:
     progress = _ProgressLine(commands)
     try:
-        with _naming_lines(source) if source else nullcontext():
+        with source.naming_lines() if source else nullcontext():
             arrival = robot.move(commands, on_progress=progress.show, **options)
     except KeyboardInterrupt:
         progress.clear()

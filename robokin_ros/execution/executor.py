@@ -405,7 +405,7 @@ class Executor:
         if self._move and self._move.goal_id == goal_id:
             self._fault(error)
             return
-        report = Report(self._state(), error.code, str(error), goal_id)
+        report = Report(self._state(), error.code, str(error), goal_id, error=error)
         if isinstance(error, UnreachableError):
             report = replace(
                 report,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from robokin_ros.core.errors import RobokinError
 
 
@@ -53,5 +55,22 @@ class Refusal(RobokinError):
         super().__init__(message)
         self.code = code
 
-    def __reduce__(self) -> tuple[type[Refusal], tuple[str, str]]:
-        return type(self), (self.code, str(self))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.code, str(self)), self.__dict__
+
+
+def write_details(error: RobokinError, reply: Any) -> None:
+    """Says which part of a request was refused, in a reply that has the fields for it."""
+    if hasattr(reply, "command_indices"):
+        reply.command_indices = list(error.command_indices)
+        reply.reason, reply.at_start = error.reason, error.at_start
+
+
+def read_refusal(code: str, message: str, reply: Any) -> Refusal:
+    """The error that a reply stands for, with what `write_details` put in it."""
+    refusal = Refusal(code, message)
+    if hasattr(reply, "command_indices"):
+        refusal.reason, refusal.at_start = reply.reason, reply.at_start
+        if indices := reply.command_indices:
+            refusal.command_indices = range(indices[0], indices[-1] + 1)
+    return refusal

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from robokin_ros.core.errors import RobokinError
 from robokin_ros.execution.controller import Transport
 
 
@@ -20,7 +21,7 @@ class State(IntEnum):
 
 @dataclass(frozen=True)
 class Report:
-    """The fields of robokin_msgs/Status, less the stamp, and the plan's notes."""
+    """The fields of robokin_msgs/Status, less the stamp, with the plan's notes or its error."""
 
     state: State
     code: str
@@ -31,6 +32,7 @@ class Report:
     orientation_error: float = 0.0
     joint_error: float = 0.0
     notes: tuple[str, ...] = ()
+    error: RobokinError | None = field(default=None, compare=False)
 
     def outcome(self) -> dict[str, Any]:
         """The fields that a status and an action's result share."""

@@ -27,7 +27,7 @@ from std_msgs.msg import String
 from robokin_ros import Arm
 from robokin_ros.core.compiler.warmup import warm_up
 from robokin_ros.core.errors import InputError, RobokinError
-from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.execution.refusals import Code, Refusal, write_details
 from robokin_ros.ros.conversions import LATCHED, nanoseconds_of
 from robokin_ros.ros.interfaces import ensure_interfaces
 from robokin_ros.ros.parameters import ConfiguredNode
@@ -156,6 +156,7 @@ class ArmNode(ConfiguredNode):
             except Exception as error:
                 refusal = self.explain(error)
                 reply = service_type.Response(code=refusal.code, message=str(refusal))
+                write_details(refusal, reply)
             return reply
 
         self.create_service(

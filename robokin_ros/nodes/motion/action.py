@@ -10,7 +10,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from robokin_ros.execution.executor import Executor
-from robokin_ros.execution.refusals import Code
+from robokin_ros.execution.refusals import Code, write_details
 from robokin_ros.execution.reports import Report, State
 from robokin_ros.ros.commands import CommandGoal
 from robokin_ros.ros.frames import TfListener
@@ -88,4 +88,7 @@ class MoveAction:
             handle.canceled()
         else:
             handle.abort()
-        return self._type.Result(**last.outcome(), notes=list(running.notes))
+        result = self._type.Result(**last.outcome(), notes=list(running.notes))
+        if last.error:
+            write_details(last.error, result)
+        return result
