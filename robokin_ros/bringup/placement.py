@@ -69,7 +69,7 @@ def place(
     contacts = _with_ground(scene, at(0.0)).contacts(wished)
     if not contacts:
         return at(0.0)
-    trouble = "'{}' is at '{}'".format(*next(iter(contacts)))
+    trouble = "'{}' is too near '{}'".format(*next(iter(contacts)))
     if start is None:
         for lift in _LIFTS if base_pose is None and ground is not None else (0.0,):
             placement = at(lift)

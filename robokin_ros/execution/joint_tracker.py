@@ -182,7 +182,8 @@ class JointTracker:
                 return f"{self.source} is unusable for {joints}{when}: {self._defects[name]}."
         if hint:
             return f"{self.source} does not name {joints}: {hint}."
-        return f"No position has come on {self.source} for {joints}{when}."
+        remedy = "" if any(self._history.values()) else ": start the arm's driver"
+        return f"No position has come on {self.source} for {joints}{when}{remedy}."
 
     def _misnaming(self, missing: Sequence[str]) -> str:
         """A clause about the names that come in place of these, or nothing."""

@@ -8,7 +8,7 @@ import os
 import signal
 import subprocess
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from xml.etree import ElementTree
 
 import numpy as np
@@ -123,6 +123,14 @@ class Simulation:
         upper = np.minimum(self.start + spread, limits.upper)
         return self.plannable(lambda: Ptp(self.random.uniform(lower, upper))).goal
 
+    def some_line(self, draw_offset):
+        """An arm that is stretched out may have none, and is then moved elsewhere first."""
+        for _ in range(5):
+            with suppress(RobokinError):
+                return self.plannable(lambda: Lin(self.client.pose()[:3, 3] + draw_offset()))
+            self.ptp()
+        pytest.fail("The arm has no line to follow.")
+
     def head_for(self, goal):
         """Returns, with the number of earlier statuses, once the arm is on its way."""
         heard, here = len(self.statuses), self.client.joints()
@@ -137,8 +145,7 @@ class Simulation:
         assert_allclose(self.client.joints(), goal, atol=2e-3)
 
     def lin(self):
-        here = self.client.pose()[:3, 3]
-        line = self.plannable(lambda: Lin(here + self.random.uniform(-0.08, 0.08, 3)))
+        line = self.some_line(lambda: self.random.uniform(-0.08, 0.08, 3))
         self.client.move(line)
         assert_allclose(self.client.pose()[:3, 3], line.goal, atol=2e-3)
 
@@ -154,8 +161,8 @@ class Simulation:
         self.wait_for_code(heard, "STOPPED", "ARRIVED")
 
     def servo(self):
+        line = self.some_line(lambda: self.random.choice([-0.03, 0.03], 3))
         here, heard, twist = self.client.pose()[:3, 3], len(self.statuses), TwistStamped()
-        line = self.plannable(lambda: Lin(here + self.random.choice([-0.03, 0.03], 3)))
         linear = twist.twist.linear
         linear.x, linear.y, linear.z = (line.goal - here).tolist()
         publisher = self.ros.publisher(TwistStamped, "robokin/servo/twist")

@@ -36,7 +36,7 @@ def test_a_start_in_the_ground_is_moved_out_of_it(awkward):
     scene = Scene(arm)
     scene.add_floor(height=simulation.parameters["ground_height"])
     assert scene.collides(arm.limits.home) and not scene.collides(simulation.placement.start)
-    assert "as otherwise 'boom' is at 'the ground'" in simulation.notes[-1]
+    assert "as otherwise 'boom' is too near 'the ground'" in simulation.notes[-1]
 
 
 @pytest.mark.parametrize("arguments", [{"ground": "none"}, {"base_pose": "0,0,1"}])

@@ -21,6 +21,7 @@ def refusal(tracker, now):
 
 
 def test_joints_are_mapped_by_name_across_publishers(tracker):
+    assert refusal(tracker, 1.0)[1].endswith("for a, b: start the arm's driver.")
     assert not tracker.update(["wheel"], [9.0], [], 1, 1.0)
     assert tracker.update(["wheel", "b"], [9.0, 2.0], [], 7, 1.0)
     assert refusal(tracker, 1.0) == (

@@ -172,3 +172,8 @@ def test_complete_masses_become_inertials_in_the_dh_frame(text):
 def test_what_would_be_a_guess_is_refused(text, words):
     with pytest.raises(ModelError, match=words):
         Arm.from_dh(text)
+
+
+def test_a_column_of_ranges_is_refused_with_the_remedy():
+    with pytest.raises(ModelError, match="two columns, 'lower' and 'upper'"):
+        Arm.from_dh("theta,d,a,alpha,Range (°)\n0,0.3,0.1,0,-150 to 70")

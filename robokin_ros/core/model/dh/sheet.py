@@ -279,6 +279,8 @@ def _check_version(version: Any, origin: str) -> None:
 
 def _unknown_column(place: str, title: str) -> ModelError:
     choices = valid_names(title.lower(), COLUMNS)
+    if re.search(r"\b(range|limits?|travel)\b", title, re.I):
+        choices = "write a joint's range as two columns, 'lower' and 'upper'"
     return ModelError(f"{place}, the column '{title.strip():.60}' is unknown: {choices}.")
 
 
