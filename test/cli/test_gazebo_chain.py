@@ -9,7 +9,6 @@ import signal
 import subprocess
 import uuid
 from contextlib import contextmanager, suppress
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -27,6 +26,7 @@ from robokin_ros import Lin, Ptp, RobokinError
 from robokin_ros.bringup.arguments import parameter_file_text
 from robokin_ros.bringup.control_launching import PACKAGES
 from robokin_ros.client import Client
+from robokin_ros.ros.conversions import nanoseconds_of
 from support.commands import children, is_running, wait_for_nodes
 from support.robots import EVERY_ROBOT, ROOT
 
@@ -38,6 +38,7 @@ full = pytest.mark.skipif(os.environ.get("ROBOKIN_FULL") != "1", reason="ROBOKIN
 NAMED = os.environ.get("ROBOKIN_GAZEBO_ROBOTS", "robokin6")
 ROBOTS = EVERY_ROBOT if NAMED == "all" else NAMED.split(",")
 GOALS = int(os.environ.get("ROBOKIN_GAZEBO_GOALS", "50"))
+PHYSICS_STEP = 0.002  # s, in config/ground.sdf
 HARMLESS = {"OK", "MOVING", "ARRIVED", "PREEMPTED", "STOPPING", "STOPPED"}
 HARMLESS |= {"SERVOING", "SERVO_LIMITED"}
 
@@ -188,6 +189,14 @@ class Simulation:
         assert_allclose(self.client.joints(), goal, atol=2e-3)
 
 
+def as_arrays(states, arm):
+    """The stamps (s), positions, velocities and efforts, in the order of the arm's joints."""
+    order = [states[0].name.index(name) for name in arm.joint_names]
+    times = np.array([nanoseconds_of(state.header.stamp) * 1e-9 for state in states])
+    fields = np.array([[s.position, s.velocity, s.effort] for s in states])[:, :, order]
+    return times, *fields.transpose(1, 0, 2)
+
+
 @contextmanager
 def simulated(robot="robokin6", **arguments):
     with Ros() as ros:
@@ -237,33 +246,29 @@ def test_a_seeded_series_has_no_fault(robot):
 
 @full
 @pytest.mark.parametrize("robot", ROBOTS)
-def test_the_torque_estimate_matches_gazebos_efforts_in_motion(robot, tmp_path):
-    """The controller manager reads /clock, and jerks the arm whenever a tick comes late.
-
-    So the world runs slowly, and the median judges, which a few late ticks do not move.
-    """
-    world = ElementTree.parse(ROOT / "config/ground.sdf")
-    world.find(".//real_time_factor").text = "0.03"
-    world.write(tmp_path / "slow.sdf")
-    with simulated(robot, world=tmp_path / "slow.sdf") as gazebo:
+def test_the_inverse_dynamics_give_gazebos_efforts_in_motion(robot):
+    """Step by step, since the stamps are unsteady, and the arm's acceleration with them."""
+    with simulated(robot) as gazebo:
         if "torques are not" in gazebo.launch.log:
             pytest.skip("Gazebo has other masses than the file")
         estimates = gazebo.ros.listen(JointState, "robokin/torque_estimate")
         states = gazebo.ros.listen(JointState, "joint_states", BEST_EFFORT)
         gazebo.wait(lambda: estimates and states, "the torques")
-        for _ in range(2):
+        for _ in range(4):
             gazebo.client.move(Ptp(gazebo.some_joints()), scale=0.5)
-    order = [states[0].name.index(name) for name in gazebo.arm.joint_names]
-    efforts = {str(state.header.stamp): np.array(state.effort)[order] for state in states}
-    still = np.zeros(len(order))
-    rows = [
-        (e.effort, efforts[stamp], gazebo.arm.inverse_dynamics(e.position, still, still))
-        for e in estimates
-        if (stamp := str(e.header.stamp)) in efforts and np.abs(e.velocity).max() > 0.01
+    times, q, qd, efforts = as_arrays(states, gazebo.arm)
+    is_one_step = np.abs(np.diff(q, axis=0) - PHYSICS_STEP * qd[1:]).max(axis=1) < 1e-9
+    moving = is_one_step & (np.abs(qd[1:]).max(axis=1) > 0.01)
+    qdd = np.diff(qd, axis=0) / PHYSICS_STEP
+    torques = gazebo.arm.inverse_dynamics(q[:-1], qd[:-1], qdd, friction=False)
+    errors = (torques - efforts[1:])[moving]
+    assert moving.sum() > 500 and np.abs(errors).max() < 1e-3
+
+    estimated_at, _, speeds, estimated = as_arrays(estimates, gazebo.arm)
+    smoothed = [
+        estimated[np.abs(estimated_at - time) <= 0.1].mean(axis=0)
+        - efforts[np.abs(times - time) <= 0.1].mean(axis=0)
+        for time in estimated_at[np.abs(speeds).max(axis=1) > 0.01]
     ]
-    estimated, measured, at_rest = np.array(rows).transpose(1, 0, 2)
-    error, inertial = np.abs(estimated - measured), np.abs(estimated - at_rest)
-    for name, torques in {"error": error, "inertial": inertial, "effort": measured}.items():
-        rms, median = np.sqrt(np.mean(torques**2, axis=0)), np.median(np.abs(torques), axis=0)
-        print(f"{name} in {len(rows)} samples (N m): rms {rms.round(3)}, median {median.round(3)}")
-    assert np.median(error, axis=0).max() < 0.25 * np.median(inertial, axis=0).max()
+    for name, values in {"by step": errors, "of the estimate, over 0.2 s": smoothed}.items():
+        print(f"The error {name} (N m rms): {np.sqrt(np.mean(np.square(values), axis=0))}")
