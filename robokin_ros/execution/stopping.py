@@ -109,8 +109,12 @@ class Braking:
             elif not (self._was_presumed_lost or self._awaits_answer):
                 self._was_presumed_lost = True
                 self._brake(self._link.lead)
-        elif monitor.has_arrived(message.reference) and self._can_brake_sooner():
+        elif not self._is_missed and self._has_arrived(message) and self._can_brake_sooner():
             self._brake(self._link.lead)
+
+    def _has_arrived(self, message: Sent) -> bool:
+        is_answered = message.receipt is not None and message.receipt.answer.done()
+        return is_answered or self._streamer.monitor.has_arrived(message.reference)
 
     def _can_brake_sooner(self) -> bool:
         """A stop that was sent far ahead has shown, by arriving, that the link is quicker."""

@@ -169,7 +169,13 @@ class Timeline:
             link.controller.withdraw()
 
     def take_back(self, reference: Trajectory) -> None:
-        """The controller proves to follow this one, as a later message was lost or is late."""
+        """The controller proves to follow this one, as a later message was lost or is late.
+
+        A lost goal is withdrawn, or DDS would deliver it later, and the arm would jump. Its answer
+        is still awaited, as a goal that is only late cannot be called back.
+        """
+        if self.reference is self.sent[-1].reference and self.awaits_answer:
+            self._link.controller.withdraw()
         self.reference, self._repeat_until = reference, None
 
     def _send(

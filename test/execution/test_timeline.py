@@ -163,6 +163,22 @@ def test_a_lost_message_is_sent_again(kind, change):
     assert_no_step(rig)
 
 
+@pytest.mark.parametrize("kind", ["jazzy", "ur_humble", "action_without_state"])
+@pytest.mark.parametrize("change", ["stop", "retarget"])
+def test_a_lost_goal_is_not_delivered_after_the_controller_has_passed_its_splice(kind, change):
+    rig = Rig(kind=kind)
+    rig.goal(FAR)
+    rig.run(1.0)
+    rig.accepting = False  # one way only: the controller is still heard
+    rig.stop() if change == "stop" else rig.goal(OTHER)
+    rig.run(0.3)
+    rig.accepting = True
+    assert rig.ending().code == ("STOPPED" if change == "stop" else "ARRIVED")
+    if change == "stop":
+        assert rig.position[0] < FAR.positions[0] - 0.3
+    assert_no_step(rig)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_packet_loss_and_a_partition_give_named_ends_and_no_jump(kind, seed):
     rig = Rig(kind=kind, loss=0.2, rng=np.random.default_rng(seed))
