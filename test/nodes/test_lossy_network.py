@@ -24,6 +24,9 @@ pytestmark = pytest.mark.slow
 NEAR, FAR = "192.0.2.1", "192.0.2.2"
 ENDINGS = {"ARRIVED", "PREEMPTED", "STOPPED"}
 FAULTS = {"STALE_JOINT_STATE", "MESSAGE_LOST", "CONTROLLER_IGNORES", "NOT_AT_REST", "TOO_LATE"}
+# In rad and rad/s. After several losses in a row, the copy that gets through may be a few
+# milliseconds late. A change that is missed altogether, and comes later, makes steps of 1e-2 rad.
+LATE_STEP = (1e-4, 1e-2)
 # A host of its own, or else DDS would use shared memory in place of the link.
 OWN_HOST = (
     "mount -t tmpfs none /dev/shm && echo 0123456789abcdef0123456789abcdef > /dev/shm/id && "
@@ -31,7 +34,8 @@ OWN_HOST = (
 )
 
 
-def test_loss_and_a_partition_give_completed_moves_or_named_faults_and_no_jump():
+@pytest.mark.parametrize("transport", ["action", "topic"])
+def test_loss_and_a_partition_give_completed_moves_or_named_faults_and_no_jump(transport):
     pytest.importorskip("mujoco")
     if missing := [tool for tool in ("unshare", "nsenter", "ip", "nft") if not shutil.which(tool)]:
         pytest.skip(f"Not installed: {', '.join(missing)}")
@@ -42,7 +46,8 @@ def test_loss_and_a_partition_give_completed_moves_or_named_faults_and_no_jump()
         pytest.skip("Network namespaces need root, and a kernel with veth and nftables")
     path = os.pathsep.join([str(ROOT / "test"), str(ROOT), os.environ.get("PYTHONPATH", "")])
     with Ros() as ros:
-        inside = ros.run(["unshare", "--net", sys.executable, __file__], {"PYTHONPATH": path})
+        command = ["unshare", "--net", sys.executable, __file__, transport]
+        inside = ros.run(command, {"PYTHONPATH": path})
         assert inside.wait_exit(1200) == 0, inside.log
         print(inside.log)
 
@@ -80,10 +85,10 @@ def lose(percent, there):
         subprocess.run([*wrap, "nft", "; ".join(rules)], check=True)
 
 
-def main():
+def main(transport):
     with far_host() as there, Ros(peers=f"{NEAR};{FAR}") as ros:
         wrap = {"sim": [*there, "unshare", "--mount", "sh", "-c", OWN_HOST, "sh"]}
-        cell = Cell(ros, wrap=wrap, sim_clock=False, speed_scale=0.5)
+        cell = Cell(ros, wrap=wrap, sim_clock=False, speed_scale=0.5, transport=transport)
         cell.move(START + 0.1)
         references, random, goals = len(cell.references), np.random.default_rng(20), []
 
@@ -118,11 +123,11 @@ def main():
         ros.wait_for(
             lambda: np.allclose(cell.references[-1].points[0].positions, START), "the reference"
         )
-        worst = cell.check_steps(references).max(axis=0)
+        worst = cell.check_steps(references, LATE_STEP).max(axis=0)
         print(f"Endings: {dict(endings)}. Worst step: {worst[0]:.2g} rad, {worst[1]:.2g} rad/s.")
         cell.check_sent()
         cell.check_health()
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

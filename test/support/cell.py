@@ -184,7 +184,7 @@ class Cell:
 
     def check_sent(self, since=0):
         """Every trajectory passes the gate again, as it came over the wire."""
-        messages = self.sent[since:]
+        messages = [m for m in self.sent[since:] if m.points]  # an empty goal withdraws another
         for message in messages:
             assert message.joint_names == ARM.joint_names and not any(message.points[-1].velocities)
             verify(ARM, read_trajectory(message))
