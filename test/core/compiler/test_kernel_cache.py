@@ -15,6 +15,8 @@ from robokin_ros.core.compiler.jit import USES_INSIDES
 from robokin_ros.core.compiler.releases import is_known_release
 from support.robots import OWN_URDF, ROOT
 
+pytestmark = pytest.mark.slow  # most of these compile afresh
+
 ANSWERS = f"""
 import json
 from robokin_ros import Arm, Ptp, plan
