@@ -83,7 +83,7 @@ MOVED = {
     "core.motion.thinning": "core.motion.timing.decimation",
     "core.motion.timed": "core.motion.timing.timed_path",
     "core.motion.tool_paths": "core.motion.paths.cartesian",
-    "core.motion.turns": "core.spatial.angle_checks",
+    "core.motion.turns": "core.angle_checks",
     "core.scene_file": "core.collision.scene_file",
     "core.threads": "core.compiler.threads",
     "core.warmup": "core.compiler.warmup",

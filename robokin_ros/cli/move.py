@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from robokin_ros.cli.output import print_lines
 from robokin_ros.cli.question import Units, read_numbers
 from robokin_ros.cli.signals import exit_on_stop
+from robokin_ros.core.angle_checks import check_relative_turn
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.spatial.angle_checks import check_relative_turn
 
 if TYPE_CHECKING:
     from robokin_ros.client import Client, Progress

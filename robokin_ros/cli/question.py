@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from robokin_ros.core.angle_checks import check_radians
 from robokin_ros.core.errors import InputError
-from robokin_ros.core.spatial.angle_checks import check_radians
 
 if TYPE_CHECKING:
     from robokin_ros.core.arm import Arm

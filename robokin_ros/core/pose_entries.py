@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from robokin_ros.core.angle_checks import check_radians
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.entries import DEGREES, Entry, Place
-from robokin_ros.core.spatial.angle_checks import check_radians
 from robokin_ros.core.spatial.poses import pose
 
 POSE_KEYS = ("xyz", "rpy", "quaternion")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robokin_ros.core.angle_checks import check_relative_turn
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.entries import Entry, Place
 from robokin_ros.core.motion.commands import (
@@ -30,7 +31,6 @@ from robokin_ros.core.motion.programs.targets import (
     read_target,
 )
 from robokin_ros.core.pose_entries import POSE_KEYS, PoseTarget
-from robokin_ros.core.spatial.angle_checks import check_relative_turn
 
 _PATH_OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
 OPTIONS = (*_PATH_OPTIONS, *TOLERANCES)
