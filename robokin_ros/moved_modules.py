@@ -185,6 +185,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "nodes.control.skew": {"Skew": "ClockOffset"},
     "nodes.control.stopping": {"Stopping": "Braking"},
     "nodes.control.supervisor": {"Supervisor": "Monitor"},
+    "nodes.control.timeline": {"Controller": "execution.controller:Controller"},
 }
 
 

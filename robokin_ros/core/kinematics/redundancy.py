@@ -93,3 +93,6 @@ def resolve_redundancy(
             step_size = min(_GROW * step_size, 1.0)
         else:
             step_size *= _SHRINK
+
+
+settle = resolve_redundancy  # its released name

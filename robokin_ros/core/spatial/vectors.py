@@ -156,3 +156,6 @@ def write_matrix(frame: Frame, matrix: Array) -> None:
         matrix[i, 3] = frame.origin[i]
         matrix[3, i] = 0.0
     matrix[3, 3] = 1.0
+
+
+turn_about_z, slide_along_z = rotate_about_z, translate_along_z  # their released names
