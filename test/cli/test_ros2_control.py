@@ -219,9 +219,10 @@ def test_servo(mock, record_property):
     with mock.without_steps(record_property):
         with mock.repeating(TwistStamped, "robokin/servo/twist", twist):
             mock.ros.wait_for(lambda: mock.arm.fk(mock.position)[1, 3] > here[1, 3] + 0.05, "servo")
+            tool = mock.arm.fk(mock.position)  # the braking after the timeout leaves the line
         mock.wait_for_status("SERVOING", heard)
         mock.ros.wait_for(lambda: mock.statuses[-1].state == Status.IDLE, "servo's timeout")
-    assert_allclose(mock.arm.fk(mock.position)[[0, 2]], here[[0, 2]], atol=2e-3)
+    assert_allclose(tool[[0, 2]], here[[0, 2]], atol=2e-3)
 
 
 def run_series(mock, count, before_each=lambda random: None):
