@@ -5,15 +5,20 @@ As in MoveIt's Setup Assistant, adjacent links and those that touch in random po
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import itertools
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.proximity import FREE
+from robokin_ros.core.collision.tables import Part
 from robokin_ros.core.model.description import Description
+from robokin_ros.core.model.limits import finite_ranges
 
 Names = frozenset[str]
 
@@ -21,6 +26,7 @@ TOUCHING = 1e-4  # m
 # Why a pair is ignored: the user has let it touch, or sampling has found that it always does.
 ALLOWED, ALWAYS_IN_CONTACT = "allowed", "always in contact"
 
+_POSTURES = 200  # random ones, which show the pairs that are always or often close
 _SOMETIMES, _OFTEN, _ALWAYS = 0.25, 0.5, 0.95  # fractions of random postures
 _RUBBING = 0.005  # m: links that never part by more, and do touch, are drawn too coarsely
 _MEASURED = 40  # postures in which a pair that is often close is measured exactly
@@ -40,6 +46,31 @@ def adjacent_links(description: Description, shaped: Collection[str]) -> set[Nam
         above = [joint.parent for joint in description.joints_to(link) if joint.parent in shaped]
         pairs |= {frozenset((link, parent)) for parent in above[-1:]}
     return pairs
+
+
+def robot_checker(
+    arm: Arm, parts: Sequence[Part], rules: Mapping[Names, Rule], margin: float
+) -> tuple[CollisionChecker, dict[Names, Rule]]:
+    """The checker of these parts against each other, and the rules that `rules` lacked for it."""
+    chain = internals_of(arm).chain
+    bodies = [chain.mounts[part.link][0] for part in parts]
+    pairs = {
+        (a, b): frozenset((parts[a].name, parts[b].name))
+        for a, b in itertools.product(range(len(parts))[::-1], repeat=2)
+        if bodies[a] > bodies[b]
+    }
+    travel, sampled = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper)), {}
+    if new := [(*pair, 0.0) for pair, names in pairs.items() if names not in rules]:
+        trial = CollisionChecker(chain, travel, parts, new)
+        sampled = rules_by_sampling(trial, random_postures(arm), margin)
+    known = {**rules, **sampled}
+    checked = [(*pair, known[n].margin) for pair, n in pairs.items() if not known[n].ignored]
+    return CollisionChecker(chain, travel, parts, checked), sampled
+
+
+def random_postures(arm: Arm) -> Array:
+    lower, upper = finite_ranges(arm.limits, arm.prismatic)
+    return np.random.default_rng(0).uniform(lower, upper, (_POSTURES, lower.size))
 
 
 def rules_by_sampling(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from robokin_ros.core.collision.checker import Part
 from robokin_ros.core.collision.shapes import Solid, require_coal
+from robokin_ros.core.collision.tables import Part
 from robokin_ros.core.errors import MeshNotFoundError, ModelError
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.urdf.geometry import find_mesh, read_shapes

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array, all_finite
+from robokin_ros.core.arrays import Array, Indices, all_finite
 from robokin_ros.core.collision.sphere_tree import CHILD, RADIUS
 from robokin_ros.core.compiler.jit import inlined, kernel, shortcut
 from robokin_ros.core.model.body_table import joint_value, move_joint, parent_of
@@ -41,9 +41,10 @@ BODY = 12  # the body's row, or -1 for the base
 KIND = 13
 HALF_SIZE = 14  # 3 columns
 ROOT = 17  # its tree's first row among all spheres
-SHAPE_WIDTH = 18
-KINDS = ("mesh", "box", "cylinder", "capsule", "sphere")
-_MESH, _BOX, _CYLINDER, _CAPSULE, _SPHERE = range(5)
+FILLED_LEAVES = 18  # 1 if its leaves are the shape itself, as in a point cloud
+SHAPE_WIDTH = 19
+KINDS = ("mesh", "box", "cylinder", "capsule", "sphere")  # a point cloud counts as a mesh
+MESH, BOX, CYLINDER, CAPSULE, SPHERE = range(5)
 
 # Columns of the table of pairs. A motion bound is the most (m) that a unit of one joint's motion
 # can change the pair's distance.
@@ -52,7 +53,7 @@ FIRST, SECOND, MARGIN, MOTION_BOUNDS = range(4)
 FREE, TOO_CLOSE, UNSURE = 1, 2, 3  # the results of a query
 
 # Columns of the table of placed shapes. The first twelve hold a shape's frame in the base.
-_CENTRE = 12  # 3 columns: the root sphere's centre
+CENTRE = 12  # 3 columns: the root sphere's centre
 PLACED_WIDTH = 15
 
 _DEEPEST = 256  # trees halve their extent every three levels, so two are never this deep
@@ -101,7 +102,7 @@ def place_shape(tables: Tables, shape: int, scratch: Scratch) -> None:
         frame = compose(load_frame(scratch.frames, body), frame)
     centre = load_vector(tables.spheres, int(tables.shapes[shape, ROOT]), 0)
     store_frame(scratch.placed, shape, frame)
-    store_vector(scratch.placed, shape, _CENTRE, add(frame.origin, rotate(frame, centre)))
+    store_vector(scratch.placed, shape, CENTRE, add(frame.origin, rotate(frame, centre)))
 
 
 @kernel
@@ -116,10 +117,10 @@ def _to_primitive(shapes: Array, shape: int, point: Vector) -> float:
     """The distance from a point in the primitive's frame, which is negative inside it."""
     (x, y, z), half = point, load_vector(shapes, shape, HALF_SIZE)
     kind, above = shapes[shape, KIND], abs(z) - half[2]
-    if kind >= _CAPSULE:
-        return norm((x, y, z if kind == _SPHERE else max(above, 0.0))) - half[0]
+    if kind >= CAPSULE:
+        return norm((x, y, z if kind == SPHERE else max(above, 0.0))) - half[0]
     beyond = abs(x) - half[0], abs(y) - half[1], above
-    if kind == _CYLINDER:
+    if kind == CYLINDER:
         beyond = math.sqrt(x * x + y * y) - half[0], above, -math.inf
     outside = norm((max(beyond[0], 0.0), max(beyond[1], 0.0), max(beyond[2], 0.0)))
     return outside + min(max(beyond[0], beyond[1], beyond[2]), 0.0)
@@ -142,14 +143,14 @@ def _between(
 def gap_of_roots(tables: Tables, pair: int, placed: Array) -> float:
     """A lower bound (m) on a pair's distance, from the spheres around its whole shapes."""
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
-    centre = load_vector(placed, first, _CENTRE)
+    centre = load_vector(placed, first, CENTRE)
     radius = tables.spheres[int(tables.shapes[first, ROOT]), RADIUS]
-    if tables.shapes[second, KIND] != _MESH:
+    if tables.shapes[second, KIND] != MESH:
         frame = load_frame(placed, second)
         local = unrotate(frame, subtract(centre, frame.origin))
         return float(_to_primitive(tables.shapes, second, local) - radius)
     radius += tables.spheres[int(tables.shapes[second, ROOT]), RADIUS]
-    return float(norm(subtract(centre, load_vector(placed, second, _CENTRE))) - radius)
+    return float(norm(subtract(centre, load_vector(placed, second, CENTRE))) - radius)
 
 
 @inlined
@@ -168,15 +169,18 @@ def query_proximity(
     shapes, spheres, stack = tables.shapes, tables.spheres, scratch.stack
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
     a, b = load_frame(scratch.placed, first), load_frame(scratch.placed, second)
+    if shapes[first, KIND] == SPHERE:
+        gap = gap_of_roots(tables, pair, scratch.placed)  # exact, as a sphere is its own root
+        return (FREE if gap > least else TOO_CLOSE), gap
     # The tree covers only the surface, so it would miss a primitive that lies wholly inside.
-    if shapes[first, KIND] != _MESH:
+    if shapes[first, KIND] != MESH:
         to_centre = _to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
         if to_centre <= least:
             return TOO_CLOSE, to_centre
     origin = unrotate(b, subtract(a.origin, b.origin))
     b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
     i = int(shapes[first, ROOT])
-    k = int(shapes[second, ROOT]) if shapes[second, KIND] == _MESH else -1
+    k = int(shapes[second, ROOT]) if shapes[second, KIND] == MESH else -1
     _push(stack, 0, i, k, _between(tables, second, b_T_a, i, k))
     top, undecided, lowest = 1, 0, math.inf
     while top and undecided < _MOST_UNDECIDED:
@@ -192,7 +196,7 @@ def query_proximity(
         if k >= 0 and (not split_i or spheres[k, RADIUS] > spheres[i, RADIUS]):
             split_k = int(spheres[k, CHILD])
         if not (split_i or split_k):
-            if distance <= least:
+            if distance - shapes[first, FILLED_LEAVES] * spheres[i, RADIUS] <= least:
                 return TOO_CLOSE, gap
             lowest, undecided = min(lowest, gap), undecided + (gap <= least)
             continue
@@ -215,27 +219,51 @@ def classify_pair(tables: Tables, pair: int, scratch: Scratch, least: float) -> 
 
 @shortcut(2, 2, 2, 2, 1, 1)
 def classify_configuration(
-    bodies: Array, shapes: Array, spheres: Array, pairs: Array, q: Array, results: Array
+    bodies: Array,
+    shapes: Array,
+    spheres: Array,
+    pairs: Array,
+    q: Array,
+    results: Array,
+    order: Indices,
 ) -> int:
     """The result for all pairs at their margins; or 0, unless `q` is n finite numbers.
 
-    If it is UNSURE, `results` holds each pair's own.
+    If it is UNSURE, `results` holds each pair's own. Pairs are tried in `order`. The first hit ends
+    the check, so that pair moves towards the front.
     """
     if q.size != pairs.shape[1] - MOTION_BOUNDS or not all_finite(q):
         return 0
-    return _worst_result(Tables(bodies, shapes, spheres, pairs), q, results)
+    return _worst_result(Tables(bodies, shapes, spheres, pairs), q, results, order)
 
 
 @kernel
-def _worst_result(tables: Tables, q: Array, results: Array) -> int:
+def _worst_result(tables: Tables, q: Array, results: Array, order: Indices) -> int:
     scratch, worst = new_scratch(tables), FREE
     place_all(tables, q, scratch)
-    for pair in range(len(tables.pairs)):
+    for place, pair in enumerate(order):
         results[pair] = result = classify_pair(tables, pair, scratch, tables.pairs[pair, MARGIN])
         if result == TOO_CLOSE:
+            order[place], order[place // 2] = order[place // 2], pair
             return result
         worst = max(worst, result)
     return worst
+
+
+@kernel
+def first_too_close(tables: Tables, least: Array, q: Array) -> tuple[int, int, float]:
+    """The first of N configurations with a pair that is surely too close, and that pair; or -1.
+
+    Also gives the number of sphere tests.
+    """
+    scratch = new_scratch(tables)
+    for i in range(len(q)):
+        place_all(tables, q[i], scratch)
+        scratch.tests[0] += least.size
+        for pair in range(least.size):
+            if classify_pair(tables, pair, scratch, least[pair]) == TOO_CLOSE:
+                return i, pair, scratch.tests[0]
+    return -1, -1, scratch.tests[0]
 
 
 @kernel

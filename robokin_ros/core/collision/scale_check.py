@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from robokin_ros.core.collision.checker import Part
+from robokin_ros.core.collision.tables import Part
 from robokin_ros.core.errors import listed
 from robokin_ros.core.model.description import Description, Joint
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
-import itertools
 import os
 import unicodedata
 import warnings
+from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -20,19 +20,24 @@ from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array, floats, frozen, joint_values, number, positive, shaped
 from robokin_ros.core.collision.allowed_collisions import (
     ALLOWED,
+    Names,
     Rule,
     adjacent_links,
-    rules_by_sampling,
+    random_postures,
+    robot_checker,
 )
-from robokin_ros.core.collision.checker import CollisionChecker, Part
+from robokin_ros.core.collision.checker import CollisionChecker
+from robokin_ros.core.collision.free_ik import NONE_IS_FREE, other_solutions
 from robokin_ros.core.collision.link_shapes import link_parts
+from robokin_ros.core.collision.point_cloud import checked_points, checked_radius, merged_balls
 from robokin_ros.core.collision.proximity import FREE
 from robokin_ros.core.collision.scale_check import OutOfScaleWarning, out_of_scale
-from robokin_ros.core.collision.shapes import LARGEST, Solid, require_coal
+from robokin_ros.core.collision.self_filter import clear_of_robot
+from robokin_ros.core.collision.shapes import LARGEST, Cloud, Solid, require_coal
 from robokin_ros.core.collision.shared_shapes import shared_solid
+from robokin_ros.core.collision.tables import Part
 from robokin_ros.core.errors import InputError, ModelError, require_choice, valid_names
 from robokin_ros.core.files import PathLike
-from robokin_ros.core.model.limits import finite_ranges
 from robokin_ros.core.model.urdf.geometry import find_mesh
 from robokin_ros.core.model.urdf.packages import Packages, folder_list
 from robokin_ros.core.model.urdf.srdf import read_srdf
@@ -43,15 +48,19 @@ MOST_OBSTACLES = 5000
 TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST_OBSTACLES:,}."
 
 _FLOOR_WIDTH, _FLOOR_DEPTH = 200.0, 50.0  # m: a floor is a box that no arm gets round
+_SUNK = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0))
 LARGEST_MARGIN = 0.5  # m
-_POSTURES = 200  # random ones, which show the pairs that are always or often close
+# Points this near to the arm's margin are taken for the arm: a camera is off by about that much.
+_SELF_FILTER_PADDING = 0.015  # m
+_ROBOTS_KEPT = 4  # such as with and without a part in the hand
 _LONGEST_NAME = 100
 
 
 class Obstacle(NamedTuple):
-    """A "box", "sphere", "cylinder", "mesh" or "floor", in the base or, if attached, in the tip.
+    """A "box", "sphere", "cylinder", "mesh", "floor" or "points", in the base or in the tip.
 
-    `size` is the whole extent (m) or a mesh's scale. A floor's pose is a point of it, with z up.
+    `size` is the whole extent (m), a mesh's scale, or the extent of one point of a cloud. A floor's
+    pose is a point of it, with z up. Only an `attached` one is in the tip.
     """
 
     kind: str
@@ -59,6 +68,15 @@ class Obstacle(NamedTuple):
     pose: Array
     attached: bool
     mesh: Path | None
+
+
+class _Robot(NamedTuple):
+    """A checker, and the rules that sampling found for it. `held` keeps the key's ids in use."""
+
+    key: object
+    held: dict[str, Obstacle]
+    checker: CollisionChecker
+    sampled: dict[Names, Rule]
 
 
 class Scene:
@@ -102,6 +120,7 @@ class Scene:
         self._rules = {names: Rule(ignored=reason) for names, reason in ignored.items()}
         self._obstacles: dict[str, tuple[Obstacle, Solid]] = {}
         self._built: CollisionChecker | None = None
+        self._robots: deque[_Robot] = deque(maxlen=_ROBOTS_KEPT)
 
     def __repr__(self) -> str:
         return f"<Scene of '{self._arm.name}': {len(self._obstacles)} obstacles>"
@@ -198,6 +217,33 @@ class Scene:
         size = _FLOOR_WIDTH, _FLOOR_WIDTH, _FLOOR_DEPTH
         self._add(name, "floor", size, level @ pose((0.0, 0.0, number(height, "The height"))))
 
+    def add_points(
+        self, name: str, points: ArrayLike, radius: float = 0.01, q: ArrayLike | None = None
+    ) -> None:
+        """A cloud of N x 3 or H x W x 3 points in the base, each a ball of this radius (m).
+
+        Points that are not finite are ignored. With `q`, so are those on the arm at those joint
+        values, and on what it holds. If none is left, the scene has no obstacle of this name.
+        """
+        name, radius = self._new_name(name), checked_radius(radius)
+        balls, codes = merged_balls(checked_points(points), radius, LARGEST)
+        if q is not None:
+            q, robot = joint_values(q, self._joint_names, "q", False), self._robot().grouped().model
+            clear = clear_of_robot(robot, q, balls, self._margin + _SELF_FILTER_PADDING)
+            balls, codes = np.compress(clear, balls, axis=0), codes[clear]
+        if len(balls):
+            cloud = Cloud(radius, balls, codes)
+            self._put(name, Obstacle("points", cloud.size, frozen(np.eye(4)), False, None), cloud)
+        elif name in self._obstacles:
+            self.remove(name)
+
+    def points(self, name: str) -> Array:
+        """N x 3: what is kept of a cloud. Points closer than half their radius may have merged."""
+        obstacle, solid = self._obstacles[obstacle_named(name, self._obstacles)]
+        if obstacle.kind != "points":
+            raise InputError(f"'{name}' is a {obstacle.kind}, not a point cloud.")
+        return solid.corners
+
     def remove(self, name: str) -> None:
         name = obstacle_named(name, self._obstacles)
         del self._obstacles[name]
@@ -257,6 +303,20 @@ class Scene:
                 found.setdefault(checker.names(pair), max(float(distances[pair]), 0.0))
         return found
 
+    def ik(self, base_T_tip: ArrayLike, seed: ArrayLike | None = None, task: str = "pose") -> Array:
+        """As `Arm.ik`, but the nearest solution to `seed` in which no bodies are within the margin.
+
+        Raises `UnreachableError` if there is no solution, and `CollisionError` if none is free.
+        """
+        checker, nearest = self._checker, self._arm.ik(base_T_tip, seed, task)
+        if (pair := checker.too_close(nearest, checker.margins)) is None:
+            return nearest
+        near = nearest if seed is None else floats(seed, "seed")
+        for q in other_solutions(self._arm, near, nearest, task):
+            if not checker.collides(q):
+                return q
+        raise checker.error(pair, NONE_IS_FREE)
+
     def _inherit(self, other: Scene) -> None:
         self.require_complete()
         self._obstacles, self._built = dict(other._obstacles), None
@@ -269,42 +329,35 @@ class Scene:
         return self._built
 
     def _build(self) -> CollisionChecker:
-        arm, parts = self._arm, list(self._links.parts)
-        on_robot = [True] * len(parts)
-        for name, (obstacle, _) in self._obstacles.items():
-            parts.append(self._part(name))
-            on_robot.append(obstacle.attached)
-        bodies = [internals_of(arm).chain.mounts[part.link][0] for part in parts]
-        moving = [i for i, body in enumerate(bodies) if body >= 0]
-        pairs = {
-            (a, b): frozenset((parts[a].name, parts[b].name))
-            for a, b in itertools.product(moving[::-1], range(len(parts))[::-1])
-            if bodies[a] > bodies[b]
-        }
-        travel = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper))
-        new = [(a, b, 0.0) for (a, b), n in pairs.items() if on_robot[b] and n not in self._rules]
-        if new:
-            trial = CollisionChecker(internals_of(arm).chain, travel, parts, new)
-            self._rules |= rules_by_sampling(trial, _postures(arm), self._margin)
-        rules = {pair: self._rules.get(names, Rule(self._margin)) for pair, names in pairs.items()}
-        checked = [(*pair, rule.margin) for pair, rule in rules.items() if not rule.ignored]
-        return CollisionChecker(
-            internals_of(arm).chain, travel, parts, checked
-        ).put_likely_hits_first(_postures(arm))
+        still = [self._part(name) for name, (o, _) in self._obstacles.items() if not o.attached]
+        allowed = [names for names, rule in self._rules.items() if rule.ignored]
+        return self._robot().among(still, self._margin, allowed)
+
+    def _robot(self) -> CollisionChecker:
+        """The checker of the arm and what it holds. Copies of a scene share it while they can."""
+        held = {name: o for name, (o, _) in self._obstacles.items() if o.attached}
+        own = {*self._arm.link_names, *held}
+        allowed = {n for n, rule in self._rules.items() if rule.ignored == ALLOWED and n <= own}
+        key = self._arm, [(name, id(obstacle)) for name, obstacle in held.items()], allowed
+        robot = next((robot for robot in tuple(self._robots) if robot.key == key), None)
+        if robot is None:
+            parts = [*self._links.parts, *map(self._part, held)]
+            checker, sampled = robot_checker(self._arm, parts, self._rules, self._margin)
+            self._robots.append(robot := _Robot(key, held, checker, sampled))
+        self._rules = robot.sampled | self._rules
+        return robot.checker
 
     def _part(self, name: str) -> Part:
         obstacle, solid = self._obstacles[name]
         link = self._arm.tip if obstacle.attached else self._arm.base
-        sunk = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0 * (obstacle.kind == "floor")))
-        return Part(name, link, obstacle.pose @ sunk, solid)
+        where = obstacle.pose @ _SUNK if obstacle.kind == "floor" else obstacle.pose
+        return Part(name, link, where, solid)
 
     def _warn_of_scale(self, parts: list[Part]) -> None:
         for message in out_of_scale(self._arm.description, parts):
             warnings.warn(message, OutOfScaleWarning, stacklevel=3)
 
-    def _add(
-        self, name: str, kind: str, size: ArrayLike, where: ArrayLike, mesh: Path | None = None
-    ) -> None:
+    def _new_name(self, name: str) -> str:
         name = normal_name(name)
         if not name or len(name) > _LONGEST_NAME or not name.isprintable():
             raise InputError(
@@ -314,6 +367,12 @@ class Scene:
             raise InputError(f"'{name}' is a link of the robot: give the obstacle another name.")
         if name not in self._obstacles and len(self._obstacles) >= MOST_OBSTACLES:
             raise InputError(TOO_MANY_OBSTACLES)
+        return name
+
+    def _add(
+        self, name: str, kind: str, size: ArrayLike, where: ArrayLike, mesh: Path | None = None
+    ) -> None:
+        name = self._new_name(name)
         base_T_shape = frozen(as_pose(where, f"The pose of '{name}'"))
         if np.abs(base_T_shape).max() > LARGEST:
             raise InputError(f"'{name}' is over {LARGEST:g} m away: is it in millimetres?")
@@ -323,8 +382,8 @@ class Scene:
     def _move(self, name: str, attached: bool, new_T_old: Array) -> None:
         name = obstacle_named(name, self._obstacles)
         obstacle, solid = self._obstacles[name]
-        if obstacle.kind == "floor":
-            raise InputError(f"The floor '{name}' cannot be attached.")
+        if obstacle.kind in ("floor", "points"):
+            raise InputError(f"The {obstacle.kind} '{name}' cannot be attached.")
         if obstacle.attached == attached:
             raise InputError(f"'{name}' is {'already' if attached else 'not'} attached.")
         moved = obstacle._replace(pose=frozen(new_T_old @ obstacle.pose), attached=attached)
@@ -342,8 +401,10 @@ class Scene:
 
 
 def checker_of(scene: Scene) -> CollisionChecker:
-    """The scene's collision checker, built now if need be. For robokin's own layers."""
-    return scene._checker  # noqa: SLF001 (this module's own)
+    """The scene's collision checker, with all that a motion needs built. For robokin's layers."""
+    checker = scene._checker  # noqa: SLF001 (this module's own)
+    checker.grouped()
+    return checker
 
 
 def inherit_obstacles(scene: Scene, old: Scene) -> None:
@@ -353,8 +414,9 @@ def inherit_obstacles(scene: Scene, old: Scene) -> None:
 
 def links_often_close(scene: Scene) -> list[tuple[str, str]]:
     """Those that a third of the postures fail, which suggests coarse shapes."""
-    checker = checker_of(scene)
-    fractions = (checker.classify(_postures(scene.arm), checker.margins)[0] != FREE).mean(axis=0)
+    checker = scene._robot()  # noqa: SLF001 (this module's own)
+    results = checker.classify(random_postures(scene.arm), checker.margins)[0]
+    fractions = (results != FREE).mean(axis=0)
     often = filter(checker.is_of_links, np.flatnonzero(fractions > 1 / 3).tolist())
     return list(dict.fromkeys(map(checker.names, often)))
 
@@ -389,17 +451,13 @@ def scene_for(arm: Arm, scene: Scene) -> Scene:
     """The scene, for a variant of its arm. Joints that the variant holds off zero go there."""
     if not isinstance(scene, Scene):
         raise InputError(f"scene must be a Scene, not {scene!r:.60}.")
-    own = scene.arm
+    if (own := scene.arm) is arm:
+        return scene
     if (arm.joint_names, arm.base) != (own.joint_names, own.base) or arm.to_urdf() != own.to_urdf():
         raise InputError(f"The scene was made for another arm: {own!r}.")
     if any(value and value != own.held.get(name) for name, value in arm.held.items()):
         return scene.with_held(arm.held)
     return scene
-
-
-def _postures(arm: Arm) -> Array:
-    lower, upper = finite_ranges(arm.limits, arm.prismatic)
-    return np.random.default_rng(0).uniform(lower, upper, (_POSTURES, lower.size))
 
 
 def normal_name(name: str) -> str:

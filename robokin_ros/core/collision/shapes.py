@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array
+from robokin_ros.core.arrays import Array, Indices, frozen
 from robokin_ros.core.collision.mesh_distance import (
     LARGEST_WHOLE,
     Patch,
@@ -19,6 +19,7 @@ from robokin_ros.core.collision.mesh_distance import (
     least_distance,
 )
 from robokin_ros.core.collision.meshes import read_triangles
+from robokin_ros.core.collision.point_cloud import distance_to_balls, tree_over
 from robokin_ros.core.collision.sphere_tree import sphere_tree
 from robokin_ros.core.collision.surface_sampling import box_triangles, on_revolution, on_triangles
 from robokin_ros.core.errors import ModelError
@@ -27,6 +28,7 @@ LARGEST = 1000.0  # m
 
 # coal can fail on faces that just touch, and then gives the lowest number. Micrometres mend that.
 _NUDGES = (0.0, 2e-6, -2e-6, 4e-6, -4e-6)
+_SPECK = 1e-6  # m: the radius of the sphere that stands for a point
 _SMALL = 0.01  # m: up to this margin, coal's collision test is quicker than its distance
 
 
@@ -75,6 +77,10 @@ class Solid:
             }[kind]()
 
     @property
+    def is_primitive(self) -> bool:
+        return self.kind not in ("mesh", "points")
+
+    @property
     def area(self) -> float:
         """Of a primitive (m^2)."""
         x, y, z = self.size.tolist()
@@ -112,6 +118,16 @@ class Solid:
         return sphere_tree(*on_revolution(self.size[0] / 2.0, length, self.kind != "cylinder"))
 
 
+class Cloud(Solid):
+    """Balls (x, y, z, radius), as `merged_balls` gives them. It always stands still."""
+
+    def __init__(self, radius: float, balls: Array, codes: Indices) -> None:
+        self.kind, self.size, self.path = "points", frozen([2.0 * radius] * 3), None
+        self.tree = tree_over(balls, codes)
+        self.corners = frozen(balls[:, :3])
+        self.exact = self
+
+
 def exact_distance(first: Solid, base_T_first: Array, second: Solid, base_T_second: Array) -> float:
     """In metres, and negative by the depth of overlap. Frames are the twelve numbers of a table."""
     return _distance(_placed(first, base_T_first), _placed(second, base_T_second))
@@ -131,6 +147,8 @@ def are_within(
 
 
 def _distance(first: Placed, second: Placed, within: float | None = None) -> float:
+    if isinstance(first[0], Cloud):
+        return _to_cloud(first[0], second, math.inf if within is None else within)
     if _is_patched(first, second):
         return least_distance(first, second, _distance, within)
     coal, (shape, frame) = require_coal(), first
@@ -145,8 +163,19 @@ def _distance(first: Placed, second: Placed, within: float | None = None) -> flo
     return -math.inf
 
 
+def _to_cloud(cloud: Cloud, shape: Placed, within: float) -> float:
+    coal = require_coal()
+    speck = coal.Sphere(_SPECK)
+
+    def to_point(point: Array) -> float:
+        return _distance(shape, (speck, coal.Transform3s(point))) + _SPECK
+
+    return distance_to_balls(cloud.tree, to_point, within)
+
+
 def _is_patched(first: Placed, second: Placed) -> bool:
-    return isinstance(first[0], Patch) or isinstance(second[0], Patch)
+    """Whether coal gets either shape in parts."""
+    return isinstance(first[0], Patch | Cloud) or isinstance(second[0], Patch)
 
 
 def _placed(solid: Solid, frame: Array) -> Placed:

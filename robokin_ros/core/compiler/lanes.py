@@ -4,6 +4,9 @@ A *block* is a table whose every entry holds `LANES` numbers, one for each confi
 that is given blocks in place of arrays is compiled a second time, from the same source, with vector
 arithmetic. It may use + - * /, abs and math.sqrt on entries, and the functions here.
 
+A *narrow* block holds `NARROW_LANES` numbers of single precision. It is four times as quick to work
+on, which suits a search that often ends after its first block.
+
 The bodies below are the meaning for one lane. They serve without Numba, and with a release of it
 whose insides are not known.
 """
@@ -29,6 +32,14 @@ def at_least(entry: float, floor: float) -> float:
     return floor if entry < floor else entry
 
 
+def at_most(entry: float, ceiling: float) -> float:
+    return ceiling if entry > ceiling else entry
+
+
+def nearest_whole(entry: float) -> float:
+    return float(np.rint(entry))
+
+
 def any_above(entry: float, limit: float) -> bool:
     return entry > limit
 
@@ -43,17 +54,20 @@ def store_block(batch: Array, first: int, block: Array) -> None:
     batch.reshape(-1, block.size)[first] = block.ravel()
 
 
-def _as_block(buffer: Array) -> Array:
+def as_block(buffer: Array) -> Array:
+    """The same memory as a block. The last of the buffer's three axes holds the lanes."""
     return buffer.reshape(len(buffer), buffer.shape[1])
 
 
 _LINE = 8  # doubles
-LANES = 1
-_FORMS = shared, sign, at_least, any_above, load_block, store_block, _as_block
+LANES = NARROW_LANES = 1
+NARROW: type = np.float64  # the type of a narrow block's numbers
+_ON_ENTRIES = shared, sign, at_least, at_most, nearest_whole, any_above
+_FORMS = *_ON_ENTRIES, load_block, store_block, as_block
 if USES_INSIDES:
     from robokin_ros.core.compiler import simd
 
-    LANES = simd.LANES
+    LANES, NARROW_LANES, NARROW = simd.LANES, simd.NARROW_LANES, np.float32
     simd.compile_as_named(*_FORMS)
 else:
     globals().update({form.__name__: kernel(form) for form in _FORMS})
@@ -65,7 +79,12 @@ def new_block(rows: int, columns: int) -> Array:
     size = rows * columns * LANES
     buffer = np.empty(size + _LINE)
     skipped = -(np.int64(buffer.ctypes.data) // 8) % _LINE
-    return _as_block(buffer[skipped : skipped + size].reshape(rows, columns, LANES))
+    return as_block(buffer[skipped : skipped + size].reshape(rows, columns, LANES))
+
+
+@kernel
+def new_narrow_block(rows: int, columns: int) -> Array:
+    return as_block(np.empty((rows, columns, NARROW_LANES), NARROW))
 
 
 @kernel

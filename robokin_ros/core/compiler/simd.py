@@ -1,4 +1,4 @@
-"""The type behind `lanes`: an LLVM vector of doubles, with arithmetic and little else."""
+"""The types behind `lanes`: LLVM vectors of doubles or floats, with arithmetic and little else."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-LANES = 16  # LLVM splits them over several registers where those are narrower
+LANES = 16  # doubles. LLVM splits them over several registers where those are narrower
+NARROW_LANES = 8  # floats: one register of AVX2
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _GROUP = 4
 _Emit = Callable[..., Any]
 
@@ -23,43 +23,52 @@ _Emit = Callable[..., Any]
 class _Lanes(types.Type):
     """A plain number that meets lanes is repeated in all of them."""
 
+    def __init__(self, name: str, number: Any, vector: Any) -> None:
+        super().__init__(name)
+        self.number, self.vector = number, vector
+
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if other == types.float64 else None
+        return Conversion.safe if isinstance(other, types.Float) else None
 
     def unify(self, context: Any, other: Any) -> Any:
-        return self if other == types.float64 else None
+        return self if isinstance(other, types.Float) else None
 
 
-_LANES = _Lanes("lanes")
-_BLOCK = types.Array(_LANES, 2, "C", aligned=False)
+_LANES = _Lanes("lanes", types.float64, ir.VectorType(ir.DoubleType(), LANES))
+_NARROW = _Lanes("narrow_lanes", types.float32, ir.VectorType(ir.FloatType(), NARROW_LANES))
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
 @lower_cast(types.Float, _Lanes)
 def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _vector(builder, [value] * LANES)
+    number = context.cast(builder, value, source, target.number)
+    return _vector(builder, [number] * target.vector.count)
 
 
 def _vector(builder: Any, values: list[Any]) -> Any:
-    vector = ir.Constant(_VECTOR, ir.Undefined)
+    vector = ir.Constant(ir.VectorType(values[0].type, len(values)), ir.Undefined)
     for lane, value in enumerate(values):
         vector = builder.insert_element(vector, value, cgutils.int32_t(lane))
     return vector
 
 
+def _count(value: Any) -> int:
+    """Of its lanes: none for a plain number."""
+    return value.type.count if isinstance(value.type, ir.VectorType) else 0
+
+
 def _numbers(builder: Any, value: Any) -> list[Any]:
-    if value.type != _VECTOR:
-        return [value]
-    return [builder.extract_element(value, cgutils.int32_t(lane)) for lane in range(LANES)]
+    lanes = [builder.extract_element(value, cgutils.int32_t(i)) for i in range(_count(value))]
+    return lanes or [value]
 
 
 def _filled(like: Any, number: float) -> Any:
-    return ir.Constant(like.type, [number] * LANES if like.type == _VECTOR else number)
+    return ir.Constant(like.type, [number] * _count(like) or number)
 
 
 def _define(function: Any, typer: Callable[..., Any], emit: _Emit, *accepted: Any) -> None:
@@ -75,10 +84,16 @@ def _define(function: Any, typer: Callable[..., Any], emit: _Emit, *accepted: An
     lower_builtin(function, *accepted)(emit)
 
 
+def _widest(*given: Any) -> Any:
+    """The type in which these meet: the lanes, if there are any."""
+    return next((kind for kind in given if isinstance(kind, _Lanes)), types.float64)
+
+
 def _on_lanes(function: Any, count: int, emit: _Emit) -> None:
     def typer(*given: Any) -> Any:
-        mixed = _LANES in given and all(kind in (_LANES, types.float64) for kind in given)
-        return signature(_LANES, *[_LANES] * count) if mixed else None
+        lanes = _widest(*given)
+        mixed = all(kind == lanes or isinstance(kind, types.Float) for kind in given)
+        return signature(lanes, *[lanes] * count) if mixed and isinstance(lanes, _Lanes) else None
 
     _define(function, typer, emit, *[_Lanes] * count)
 
@@ -89,24 +104,29 @@ def _arithmetic(instruction: str) -> _Emit:
 
 
 def _lane_by_lane(function: Any) -> _Emit:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        scalar = context.get_function(function, signature(types.float64, types.float64))
+    def emit(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        number = call.return_type.number
+        scalar = context.get_function(function, signature(number, number))
         return _vector(builder, [scalar(builder, [x]) for x in _numbers(builder, values[0])])
 
     return emit
 
 
 def _intrinsic(name: str) -> _Emit:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        kind, full_name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), values)
+    def emit(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        kind, number = values[0].type, getattr(call.return_type, "number", call.return_type)
+        lanes = f"v{kind.count}" if _count(values[0]) else ""
+        full_name, form = f"llvm.{name}.{lanes}f{number.bitwidth}", ir.FunctionType(kind, [kind])
+        return builder.call(cgutils.get_or_insert_function(builder.module, form, full_name), values)
 
     return emit
 
 
-def _at_least(context: Any, builder: Any, _: Any, values: Any) -> Any:
-    value, floor = values
-    return builder.select(builder.fcmp_ordered("<", value, floor), floor, value)
+def _bounded(test: str) -> _Emit:
+    """The first value, or the second where the comparison holds."""
+    return lambda _, builder, __, values: builder.select(
+        builder.fcmp_ordered(test, *values), values[1], values[0]
+    )
 
 
 for _instruction, _operators in {
@@ -123,8 +143,9 @@ _on_lanes(abs, 1, _intrinsic("fabs"))
 _on_lanes(math.sqrt, 1, _intrinsic("sqrt"))
 
 
-def _shared(context: Any, builder: Any, _: Any, values: Any) -> Any:
-    return _numbers(builder, values[0])[0]
+def _shared(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    number = getattr(call.args[0], "number", call.args[0])
+    return context.cast(builder, _numbers(builder, values[0])[0], number, types.float64)
 
 
 def _sign(context: Any, builder: Any, _: Any, values: Any) -> Any:
@@ -136,23 +157,28 @@ def _sign(context: Any, builder: Any, _: Any, values: Any) -> Any:
 
 def _any_above(context: Any, builder: Any, _: Any, values: Any) -> Any:
     above = builder.fcmp_ordered(">", *values)
-    if values[0].type != _VECTOR:
+    if not _count(above):
         return above
-    return cgutils.is_not_null(builder, builder.bitcast(above, ir.IntType(LANES)))
+    return cgutils.is_not_null(builder, builder.bitcast(above, ir.IntType(_count(above))))
+
+
+def _block_typer(buffer: Any) -> Any:
+    lanes = _LANES if buffer.dtype == types.float64 else _NARROW
+    return signature(types.Array(lanes, 2, "C", aligned=False), buffer)
 
 
 def _as_block(context: Any, builder: Any, call: Any, values: Any) -> Any:
     buffer = context.make_array(call.args[0])(context, builder, values[0])
-    block = context.make_array(_BLOCK)(context, builder)
+    block, lanes = context.make_array(call.return_type)(context, builder), call.return_type.dtype
     context.populate_array(
         block,
         data=builder.bitcast(buffer.data, block.data.type),
         shape=cgutils.unpack_tuple(builder, buffer.shape)[:2],
         strides=cgutils.unpack_tuple(builder, buffer.strides)[:2],
-        itemsize=8 * LANES,
+        itemsize=lanes.number.bitwidth // 8 * lanes.vector.count,
         meminfo=buffer.meminfo,
     )
-    context.nrt.incref(builder, _BLOCK, block._getvalue())  # noqa: SLF001 (Numba's)
+    context.nrt.incref(builder, call.return_type, block._getvalue())  # noqa: SLF001 (Numba's)
     return block._getvalue()  # noqa: SLF001 (Numba's)
 
 
@@ -206,12 +232,15 @@ def _copy_typer(batch: Any, first: Any, block: Any) -> Any:
 
 
 _COPIED = types.Array, types.Integer, types.Array
+_TWO = types.Any, types.Any
 _FORMS: dict[str, tuple[Any, ...]] = {
     "shared": (lambda x: signature(types.float64, x), _shared, types.Any),
     "sign": (lambda x: signature(x, x), _sign, types.Any),
-    "at_least": (lambda x, _: signature(x, x, x), _at_least, types.Any, types.Any),
-    "any_above": (lambda x, _: signature(types.boolean, x, x), _any_above, types.Any, types.Any),
-    "_as_block": (lambda buffer: signature(_BLOCK, buffer), _as_block, types.Array),
+    "nearest_whole": (lambda x: signature(x, x), _intrinsic("rint"), types.Any),
+    "at_least": (lambda *x: signature(*[_widest(*x)] * 3), _bounded("<"), *_TWO),
+    "at_most": (lambda *x: signature(*[_widest(*x)] * 3), _bounded(">"), *_TWO),
+    "any_above": (lambda *x: signature(types.boolean, *[_widest(*x)] * 2), _any_above, *_TWO),
+    "as_block": (_block_typer, _as_block, types.Array),
     "load_block": (_copy_typer, _copy(loading=True), *_COPIED),
     "store_block": (_copy_typer, _copy(loading=False), *_COPIED),
 }

@@ -14,14 +14,17 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.scene import Scene, checker_of
-from robokin_ros.core.errors import UnreachableError
+from robokin_ros.core.errors import CollisionError, UnreachableError
 from robokin_ros.core.motion.commands import Lin, Ptp, Spline
 from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.online.retarget import redirect
+from robokin_ros.core.motion.paths.ptp_goals import tilt_limit
 from robokin_ros.core.motion.planner import plan
-from robokin_ros.core.motion.planning.validity import RrtSettings, ValidityChecker
+from robokin_ros.core.motion.planning.collision_free_path import collision_free_path
+from robokin_ros.core.motion.planning.goals import ObstacleAvoidance
 from robokin_ros.core.motion.servo import JointVelocities, Servo, Twist
 from robokin_ros.core.motion.trajectory.curve import straight
+from robokin_ros.core.motion.validation import verify
 from robokin_ros.core.spatial.poses import pose
 
 _NOTICEABLE = 1.5  # s
@@ -88,13 +91,18 @@ def _collisions(pendulum: Arm, q: Array) -> None:
     if importlib.util.find_spec("coal") is None:
         return
     scene = Scene(pendulum)
-    scene.add_sphere("ball", 0.001, pose((1.0, 0.0, 0.0)))
+    scene.add_points("speck", [(1.0, 0.0, 0.0)], 0.001, 9.0 * q)
     scene.collides(q)
-    clearance = Clearance(checker_of(scene), q)
-    clearance.first_hit(straight(q, -q))
-    ends = np.array([q, -q])
-    settings = RrtSettings(max_samples=0, padding=0.0, padding_growth=0.0, resolution=0.1)
-    ValidityChecker(clearance, ends, ends, settings).is_free(ends)
+    with contextlib.suppress(CollisionError):
+        verify(pendulum, plan(pendulum, q, Ptp(-q)), scene)
+    Clearance(checker_of(scene), q).sure_hit(straight(q, -q))
+
+
+def _search(pendulum: Arm, q: Array) -> None:
+    clearance = ObstacleAvoidance.in_empty_space(pendulum).clearance(q)
+    tilt = tilt_limit(pendulum, q, Ptp(-q, max_tilt=1.0))
+    collision_free_path(pendulum, clearance, np.array([q, -q]), iter(()), tilt, False)
+    plan(pendulum, q, Ptp(-q, max_tilt=1.0))
 
 
 _PARTS = {
@@ -103,6 +111,7 @@ _PARTS = {
     "motion planning": _motion,
     "servo": _servo,
     "collisions": _collisions,
+    "the search for paths": _search,
 }
 
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from robokin_ros.core.arrays import number, positive
+from robokin_ros.core.arrays import floats, number, positive
 from robokin_ros.core.errors import InputError, require_choice
 from robokin_ros.core.kinematics.damped_least_squares import TASKS
 
@@ -16,6 +20,8 @@ TOOL_RATES = ("speed", "acceleration", "angular_speed", "angular_acceleration")
 TOLERANCES = ("tolerance", "angular_tolerance")
 
 _LEAST_SCALE = 1e-4  # of the limits: a move of a second then takes hours
+_LEAST_TILT = 1e-3  # rad: a timed path strays from its plan by a tenth of that
+MOST_GOALS = 256  # of one Ptp
 LONGEST_DURATION = 86_400.0  # s
 _LARGEST_TOLERANCE = 0.5  # m or rad: a larger one was meant in millimetres or degrees
 
@@ -74,9 +80,22 @@ class PathMove(Move):
 
 @dataclass(frozen=True, eq=False)
 class Ptp(Move):
-    """Point to point: the quickest move to joint values, or to a 4x4 pose of the tip."""
+    """Point to point: the quickest move to joint values, or to a 4x4 pose of the tip.
 
-    goal: ArrayLike
+    Attributes:
+        goal: may also be a dict of joints by name, and the others then stay where they are. A list
+            of goals lets the planner take the one with the shortest path.
+        max_tilt: how far the tip's z may turn from where it points at the start (rad).
+    """
+
+    goal: ArrayLike | Mapping[str, float] | Sequence[ArrayLike | Mapping[str, float]]
+    max_tilt: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        tilt = self.max_tilt
+        if tilt is not None and not _LEAST_TILT <= number(tilt, "max_tilt") <= math.pi:
+            raise InputError(f"max_tilt must be from {_LEAST_TILT:g} to pi radians, not {tilt:g}.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +152,37 @@ class Wait:
 
 
 Command = Ptp | Lin | Circ | Spline | Wait
+
+
+def alternatives(move: Ptp, joint_count: int) -> list[Ptp]:
+    """One move for each of its goals."""
+    goals: Any = move.goal
+    if not _is_several(move, joint_count):
+        return [move]
+    if not 0 < len(goals) <= MOST_GOALS:
+        raise InputError(f"A Ptp takes 1 to {MOST_GOALS} goals, not {len(goals)}.")
+    return [replace(move, goal=goal) for goal in goals]
+
+
+def _is_several(move: Ptp, joint_count: int) -> bool:
+    goal = move.goal
+    if isinstance(goal, Mapping):
+        return False
+    if isinstance(goal, list | tuple) and any(map(_is_named_or_matrix, goal)):
+        return True
+    values = floats(goal, "The goal")
+    if values.ndim != 2 or values.shape == (4, 4):
+        return values.ndim == 3
+    rotation = values[:, :3]
+    if rotation.shape == (3, 3) and np.allclose(rotation @ rotation.T, np.eye(3), atol=0.01):
+        return False  # part of a pose, given by mistake: its rows must not be taken for goals
+    return values.shape[1] == joint_count or means_position(move, values.shape[1:], joint_count)
+
+
+def _is_named_or_matrix(goal: object) -> bool:
+    if isinstance(goal, list | tuple):
+        return bool(goal) and isinstance(goal[0], list | tuple | np.ndarray)
+    return isinstance(goal, Mapping) or (isinstance(goal, np.ndarray) and goal.ndim == 2)
 
 
 def means_position(move: Move, shape: tuple[int, ...], joint_count: int) -> bool:

@@ -2,6 +2,7 @@
 
 A pair of shapes at distance d cannot come within its margin m before dt = (d - m) / sum_j(r_j v_j),
 where v_j is joint j's peak speed and r_j its motion bound. The next query is made after that time.
+That is done with the exact shapes, wherever the `broad_phase` could not clear the pair.
 """
 
 from __future__ import annotations
@@ -19,19 +20,20 @@ from robokin_ros.core.collision.proximity import (
     FIRST,
     FREE,
     MOTION_BOUNDS,
+    PLACED_WIDTH,
     SECOND,
     TOO_CLOSE,
     UNSURE,
     Scratch,
     Tables,
     new_scratch,
-    place_all,
     place_bodies,
     place_shape,
     query_proximity,
 )
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import CollisionError
+from robokin_ros.core.motion.broad_phase import segment_at, unproven_spans
 from robokin_ros.core.motion.trajectory.curve import Curve
 from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
 from robokin_ros.core.motion.trajectory.quintic import segment, value
@@ -44,7 +46,7 @@ _LEAST_MARGIN, _LEAST_TOLERANCE = 3e-4, 1e-5  # m: with none at all, the steps w
 _CONTACT_TOLERANCE = 2e-4  # m: how much deeper a pair that starts in contact may get
 _DEEPEST = 0.01  # m: a start further inside an obstacle shows that the scene is wrong
 DISTANCE_NOISE = 1e-5  # m: two queries of one distance may differ by this much
-_COARSE_SAMPLES = 16  # which find most blocked curves, at a fraction of the cost of a proof
+_GLANCES = np.array([8, 14, 2, 11, 5, 15, 1]) / 16  # fractions of a curve, the likeliest hits first
 _QUERY_COST = 16.0  # of placing a pair on the curve, in sphere tests
 _ENDLESS = 1e3  # m: further than any pair travels
 
@@ -80,25 +82,30 @@ class Clearance:
         """A pair that is too close at `q`, if there is one."""
         return self.world.too_close(q, self.least)
 
+    def sure_hit(self, curve: Curve) -> Hit | None:
+        """A look at a few places, which finds most blocked curves. None proves nothing."""
+        times = curve.knots[0] + _GLANCES * (curve.knots[-1] - curve.knots[0])
+        least = np.where(self.least > 0.0, (1.0 - _TOLERANCE) * self.least, -np.inf)
+        found = self.world.first_too_close(curve.at(times)[0], least)
+        return found and Hit(found[1], float(times[found[0]]))
+
     def any_hit(self, curve: Curve) -> Hit | None:
         """Quicker than `first_hit` on a curve that is well blocked."""
-        times = np.linspace(curve.knots[0], curve.knots[-1], _COARSE_SAMPLES)
-        least = np.where(self.least > 0.0, (1.0 - _TOLERANCE) * self.least, -np.inf)
-        results = self.world.classify(curve.at(times)[0], least)[0]
-        for row, pair in np.argwhere(results == TOO_CLOSE)[:1]:
-            return Hit(int(pair), float(times[row]))
-        return self.first_hit(curve)
+        return self.sure_hit(curve) or self.first_hit(curve)
 
     @bounded_work()
     def first_hit(self, curve: Curve) -> Hit | None:
         world, least, end = self.world, self.least.copy(), float(curve.knots[-1])
-        tables, speeds = Tables(*world.tables), kinematic_peaks(*curve)[VELOCITY]
-        placed, hit = np.empty((len(world.parts), 15)), None
-        pair, time, known = 0, float(curve.knots[0]), math.nan
+        speeds = kinematic_peaks(*curve)[VELOCITY]
+        spans = unproven_spans(world, curve, speeds, self.margins, least)
+        if spans is None:
+            return None
+        placed, hit = np.empty((len(world.parts), PLACED_WIDTH)), None
+        pair, time, known = 0, math.nan, math.nan
         while True:
-            cursor = pair, time, end, known
+            cursor, left = (pair, time, end, known), sphere_tests_left()
             result, pair, time, tests = _advance(
-                tables, curve, speeds, self.margins, least, placed, cursor, sphere_tests_left()
+                world.tables, curve, speeds, spans, self.margins, least, placed, cursor, left
             )
             spend_sphere_tests(tests)
             if result == FREE:
@@ -107,16 +114,14 @@ class Clearance:
             known = measure(pair, placed) if result == UNSURE else -math.inf
             if not known > least[pair]:
                 hit = hit if hit and hit.time <= time else Hit(pair, time)
-                pair, time, end, known = pair + 1, float(curve.knots[0]), time, math.nan
+                pair, time, end, known = pair + 1, math.nan, time, math.nan
 
     def error(self, pair: int, subject: str, time: float | None = None) -> CollisionError:
         """`subject` starts the message, as in "At 1.2 s"."""
-        first, second = names = self.world.names(pair)
-        margin = f"the margin of {1e3 * self.world.margins[pair]:.3g} mm"
-        text = f"'{first}' would hit '{second}', or come within {margin}"
-        if self.least[pair] < self.margins[pair]:
-            text += ": they start that close, but may come no closer, nor back, unless you allow it"
-        return CollisionError(f"{subject}, {text}.", names, time)
+        remark = ": they start that close, but may come no closer, nor back, unless you allow it"
+        error = self.world.error(pair, subject, remark * int(self.least[pair] < self.margins[pair]))
+        error.time = time
+        return error
 
     def _allowed_at(self, q: Array) -> Array:
         world = self.world
@@ -145,7 +150,7 @@ def _time_to_close(
     times: Array, speeds: Array, bounds: Array, time: float, slack: float
 ) -> tuple[float, float]:
     """When a pair may have closed in by `slack` (m), and what is left of it at the end."""
-    for i in range(_segment_at(times, time), times.size - 1):
+    for i in range(segment_at(times, time), times.size - 1):
         rate = 0.0
         for j in range(bounds.size):
             rate += bounds[j] * speeds[i, j]
@@ -156,20 +161,11 @@ def _time_to_close(
 
 
 @kernel
-def _segment_at(times: Array, time: float) -> int:
-    low, high = 0, times.size - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if times[middle] <= time else (low, middle)
-    return low
-
-
-@kernel
 def _place_pair(
     tables: Tables, pair: int, curve: Curve, t: float, q: Array, scratch: Scratch
 ) -> None:
     times, values, d1, d2 = curve
-    i = _segment_at(times, t)
+    i = segment_at(times, t)
     for j in range(q.size):
         q[j] = value(segment(times, values, d1, d2, i, j), t - times[i])
     place_bodies(tables.bodies, q, scratch.frames)
@@ -182,27 +178,28 @@ def _advance(
     tables: Tables,
     curve: Curve,
     speeds: Array,
+    spans: Array,
     margins: Array,
     least: Array,
     placed: Array,
     cursor: tuple[int, float, float, float],
     most_tests: float,
 ) -> tuple[int, int, float, float]:
-    """Go on from the cursor: a pair, a time, the end, and the exact distance then or NaN.
+    """Go on from the cursor: a pair, a time or NaN, the end, and the exact distance then or NaN.
 
-    It stops at the first result that is not FREE, or after `most_tests` sphere tests. It gives
-    the result, its pair and time, and the number of tests.
+    Each pair is followed over its span. It stops at the first result that is not FREE, or after
+    `most_tests` sphere tests. It gives the result, its pair and time, and the number of tests.
     """
-    (first_pair, time, end, known), times, values = cursor, curve.knots, curve.values
-    shapes, pairs = tables.shapes, tables.pairs
-    at_start, q = new_scratch(tables), np.empty(values.shape[1])
-    place_all(tables, values[0], at_start)
-    scratch = Scratch(at_start.frames, placed, at_start.stack, at_start.tests)
-    tests = scratch.tests
-    tests[0] += len(shapes)
+    (first_pair, time, last, known), times, pairs = cursor, curve.knots, tables.pairs
+    frames, _, stack, tests = new_scratch(tables)
+    scratch, q = Scratch(frames, placed, stack, tests), np.empty(curve.values.shape[1])
     for pair in range(first_pair, len(pairs)):
-        bounds = pairs[pair, MOTION_BOUNDS:]
-        travel = _ENDLESS - _time_to_close(times, speeds, bounds, times[0], _ENDLESS)[1]
+        if math.isnan(time) or pair > first_pair:
+            time = spans[pair, 0]
+        bounds, end = pairs[pair, MOTION_BOUNDS:], min(last, spans[pair, 1])
+        if time > end:
+            continue
+        travel = _ENDLESS - _time_to_close(times, speeds, bounds, time, _ENDLESS)[1]
         tests[0] += 0.5 * times.size
         while True:
             tests[0] += _QUERY_COST
@@ -210,12 +207,8 @@ def _advance(
                 return UNSURE, pair, time, tests[0]
             distance, known, floor = known, math.nan, max(least[pair], 0.0)
             if math.isnan(distance):
-                result, plenty = UNSURE, floor + travel
-                if time == times[0]:
-                    result, distance = query_proximity(tables, pair, at_start, floor, plenty)
-                if result != FREE:
-                    _place_pair(tables, pair, curve, time, q, scratch)
-                    result, distance = query_proximity(tables, pair, scratch, floor, plenty)
+                _place_pair(tables, pair, curve, time, q, scratch)
+                result, distance = query_proximity(tables, pair, scratch, floor, floor + travel)
                 if result != FREE:
                     result = TOO_CLOSE if result == TOO_CLOSE and floor else UNSURE
                     return result, pair, time, tests[0]
@@ -228,5 +221,4 @@ def _advance(
             if time >= end or left >= tolerance:
                 break
             time = min(later, end)  # the end, where the arm stays, gets no tolerance
-        time = times[0]
     return FREE, 0, time, tests[0]

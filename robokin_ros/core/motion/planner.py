@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array, joint_values
 from robokin_ros.core.budget import bounded_work
-from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import (
     CollisionError,
@@ -26,15 +25,15 @@ from robokin_ros.core.errors import (
     UnreachableError,
 )
 from robokin_ros.core.motion.commands import Command, Move, Ptp, Spline, check_scale
-from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.paths.blending import is_reversal
+from robokin_ros.core.motion.paths.ptp_goals import ptp_goals, tilt_limit
 from robokin_ros.core.motion.paths.rough_splines import roughness_notes
-from robokin_ros.core.motion.paths.segments import PathSegment, ik_task, segments_of
+from robokin_ros.core.motion.paths.segments import PathSegment, segments_of
 from robokin_ros.core.motion.planning.goals import ObstacleAvoidance
 from robokin_ros.core.motion.timing.s_curve import TICK
 from robokin_ros.core.motion.timing.sections import Section, hold, time_segments
 from robokin_ros.core.motion.trajectory.curve import concatenate
-from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
+from robokin_ros.core.motion.trajectory.trajectory import TiltLimit, Trajectory, curve_of
 from robokin_ros.core.motion.validation import check_clearance, check_positions, verify
 
 MAX_WAYPOINTS = 20_000
@@ -79,13 +78,15 @@ class _Planner:
         self._timings: dict[tuple[PathSegment, ...], tuple[list[Section], list[str]]] = {}
 
     def run_in(self, scene: Scene) -> Trajectory:
-        if any(isinstance(command, Ptp) for command in self._program):
-            # Most moves are free, and then one check of the whole trajectory is all that they cost.
-            with suppress(CollisionError, UnreachableError, PathError, LimitError):
+        world = checker_of(scene)
+        avoidance = ObstacleAvoidance(self._arm, world)
+        # Most moves are free, and then one check of the whole trajectory is all that they cost.
+        with suppress(CollisionError, UnreachableError, PathError, LimitError):
+            if self._may_go_directly(avoidance):
                 direct = self.run()
-                if Clearance(checker_of(scene), self._start).any_hit(curve_of(direct)) is None:
+                if avoidance.clearance(self._start).any_hit(curve_of(direct)) is None:
                     return direct
-        trajectory = self.run(checker_of(scene))
+        trajectory = self.run(avoidance)
         try:
             check_clearance(scene, trajectory)
         except CollisionError as error:
@@ -94,13 +95,20 @@ class _Planner:
                 raise
         return trajectory
 
-    def run(self, world: CollisionChecker | None = None) -> Trajectory:
-        """Verified for all but collisions. In a `world`, each `Ptp` finds a collision-free path."""
+    def _may_go_directly(self, avoidance: ObstacleAvoidance) -> bool:
+        """Whether there is a `Ptp` at all, and a first one that stops is not plainly blocked."""
+        first = self._program[0]
+        if not isinstance(first, Ptp) or first.blend:
+            return any(isinstance(command, Ptp) for command in self._program)
+        (line,) = self._direct_path(first, 0, self._start)
+        return avoidance.clearance(self._start).sure_hit(line.curve) is None
+
+    def run(self, avoidance: ObstacleAvoidance | None = None) -> Trajectory:
+        """Verified for all but collisions. With `avoidance`, each `Ptp` finds a free path."""
         q, program = self._start, self._program
         notes: list[str] = []
         sections: list[Section] = []
         blending: list[PathSegment] = []  # segments that wait for the next one, to blend into it
-        avoidance = None if world is None else ObstacleAvoidance(self._arm, world, notes)
 
         def come_to_rest() -> None:
             if blending:
@@ -111,7 +119,7 @@ class _Planner:
             self._starts[index], segments, blend = q, [], 0.0
             if isinstance(command, Move):
                 with _naming(program, index, index):
-                    segments, blend = self._path(command, index, q, avoidance), command.blend
+                    segments, blend = self._path(command, index, q, avoidance, notes), command.blend
             can_blend = _can_blend(command)
             if not can_blend or not (segments or blend):
                 if blending and segments:
@@ -132,9 +140,17 @@ class _Planner:
                     sections[first_own:] = _lasting(sections[first_own:], q, index, duration)
         come_to_rest()
         trajectory = _joined(sections or [hold(q, 0, TICK)], program, notes)
-        if len(sections) != 1 or any(command.duration for command in program):
+        trajectory.tilt_limits = tuple(self._tilt_limits(trajectory))
+        is_changed = trajectory.tilt_limits or any(command.duration for command in program)
+        if len(sections) != 1 or is_changed:
             verify(self._arm, trajectory)  # a lone section has been verified already
         return trajectory
+
+    def _tilt_limits(self, trajectory: Trajectory) -> Iterator[TiltLimit]:
+        spans = pairwise((0.0, *trajectory.command_times))
+        for move, q, (start, end) in zip(self._program, self._starts, spans, strict=True):
+            if isinstance(move, Ptp) and (limit := tilt_limit(self._arm, q, move)):
+                yield limit._replace(start=start, end=end)
 
     def advised(self, trajectory: Trajectory) -> Trajectory:
         """The latest run's trajectory, with a note on each spline whose rough points slow it."""
@@ -149,16 +165,26 @@ class _Planner:
     def _alone(self, start: Array, move: Spline) -> float:
         return _Planner(self._arm, start, [move], self._scale).run().duration
 
-    def _path(
-        self, move: Move, index: int, start: Array, avoidance: ObstacleAvoidance | None
-    ) -> list[PathSegment]:
-        """A move that goes nowhere has no segments."""
+    def _direct_path(self, move: Move, index: int, start: Array) -> list[PathSegment]:
         if (key := (index, start.tobytes())) not in self._paths:
             self._paths[key] = segments_of(self._arm, start, move, index, self._scale, self._start)
-        segments = self._paths[key]
-        if avoidance is not None and isinstance(move, Ptp):
-            (direct,) = segments
-            curves = avoidance.path(start, direct.curve.values[-1], ik_task(self._arm, move), index)
+        return self._paths[key]
+
+    def _path(
+        self,
+        move: Move,
+        index: int,
+        start: Array,
+        avoidance: ObstacleAvoidance | None,
+        notes: list[str],
+    ) -> list[PathSegment]:
+        """A move that goes nowhere has no segments."""
+        arm, segments = self._arm, self._direct_path(move, index, start)
+        if isinstance(move, Ptp) and (avoidance or move.max_tilt):
+            (direct,), goals = segments, ptp_goals(arm, start, move, self._start)
+            avoidance = avoidance or ObstacleAvoidance.in_empty_space(arm)
+            curves, why = avoidance.path(start, goals, tilt_limit(arm, start, move))
+            notes += [f"Command {index + 1} takes a detour, as {why}."] if why else []
             ends = pairwise(index + i / len(curves) for i in range(len(curves) + 1))
             segments = [replace(direct, curve=curve, places=next(ends)) for curve in curves]
         return [segment for segment in segments if segment.moves]
@@ -195,13 +221,15 @@ def _checked(commands: Sequence[Command] | Command) -> list[Command]:
 
 
 def _can_blend(command: Command) -> bool:
-    return isinstance(command, Move) and command.profile == "jerk_limited" and not command.duration
+    if not isinstance(command, Move) or (isinstance(command, Ptp) and command.max_tilt):
+        return False
+    return command.profile == "jerk_limited" and not command.duration
 
 
 def _no_blend(index: int) -> str:
     return (
-        f"The arm stops after command {index + 1}, because a move with a fixed duration or a "
-        "profile of its own starts and ends at rest."
+        f"The arm stops after command {index + 1}, because a move with a fixed duration, a "
+        "max_tilt or a profile of its own starts and ends at rest."
     )
 
 

@@ -12,6 +12,7 @@ from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import LimitError, TrajectoryError
 from robokin_ros.core.model.limits import unit
 from robokin_ros.core.motion.continuous_collision import VALIDATION_FRACTION, Clearance
+from robokin_ros.core.motion.tilt import check_tilts
 from robokin_ros.core.motion.timing.utilisation import limits_effort
 from robokin_ros.core.motion.trajectory.curve import HALF_NANOSECOND
 from robokin_ros.core.motion.trajectory.extrema import effort_peaks, effort_samples, kinematic_peaks
@@ -35,7 +36,7 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
 
     Raises:
         TrajectoryError: it breaks one of the controller's rules.
-        LimitError: it passes a position, velocity, acceleration, jerk or effort limit.
+        LimitError: it passes a position, velocity, acceleration, jerk, effort or tilt limit.
         CollisionError: it comes too close to something in the `scene`.
     """
     _check_controller_rules(arm, trajectory)
@@ -54,6 +55,7 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
     if limits_effort(arm):
         efforts = peak_efforts(arm, trajectory, speeds)
         _check_rate(arm, trajectory, "effort", efforts, internals_of(arm).efforts.limit)
+    check_tilts(arm, trajectory)
     if scene is not None:
         check_clearance(scene_for(arm, scene), trajectory)
 

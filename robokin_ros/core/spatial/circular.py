@@ -9,14 +9,13 @@ from __future__ import annotations
 import math
 
 from robokin_ros.core.compiler.jit import inlined
-from robokin_ros.core.compiler.lanes import any_above
+from robokin_ros.core.compiler.lanes import any_above, nearest_whole
 
 # A quarter turn as a sum. Its first two parts have at most 30 bits, so their multiples are exact.
 _COARSE = math.floor(math.pi / 2 * 2**29) / 2**29
 _FINE = math.pi / 2 - _COARSE
 _FINEST = math.cos(math.pi / 2)  # what the nearest double lacks
 _LARGEST_ANGLE = 1e7  # rad: under 2**23 quarter turns
-_ROUNDER = 1.5 * 2**52  # adding this leaves no bit for a fraction
 
 # Taylor's coefficients after the first, highest first. Within an eighth turn they miss by 5e-17.
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(8, 0, -1))
@@ -28,12 +27,12 @@ def cos_sin(angle: float) -> tuple[float, float]:
     """Both within 3e-16, for any angle."""
     if any_above(abs(angle), _LARGEST_ANGLE):
         return math.cos(angle), math.sin(angle)
-    quarters = (angle * (2.0 / math.pi) + _ROUNDER) - _ROUNDER
+    quarters = nearest_whole(angle * (2.0 / math.pi))
     rest = angle - quarters * _COARSE - quarters * _FINE - quarters * _FINEST
     square = rest * rest
     cosine = 1.0 + square * _polynomial(_COSINE, square)
     sine = rest + rest * square * _polynomial(_SINE, square)
-    quarters -= 4.0 * ((0.25 * quarters + _ROUNDER) - _ROUNDER)  # now from -2 to 2
+    quarters -= 4.0 * nearest_whole(0.25 * quarters)  # now from -2 to 2
     along, across = 1.0 - abs(quarters), quarters * (2.0 - abs(quarters))  # their cosine and sine
     return cosine * along - sine * across, sine * along + cosine * across
 

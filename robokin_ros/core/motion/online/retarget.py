@@ -92,4 +92,6 @@ def _already_heading(trajectory: Trajectory, time: float, turned: Trajectory) ->
 def turns_in_flight(commands: Sequence[Command]) -> bool:
     """Whether the commands are one `Ptp` that only says where to end."""
     move = commands[0] if len(commands) == 1 else None
-    return isinstance(move, Ptp) and move.profile == "jerk_limited" and not move.duration
+    if not isinstance(move, Ptp):
+        return False
+    return move.profile == "jerk_limited" and not move.duration and move.max_tilt is None

@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
-from robokin_ros.core.arrays import Array, floats, joint_values, shaped
+from robokin_ros.core.arrays import Array, floats
 from robokin_ros.core.errors import InputError, PathError, UnreachableError
 from robokin_ros.core.motion.commands import (
     TOOL_RATES,
@@ -22,11 +21,17 @@ from robokin_ros.core.motion.commands import (
     PathMove,
     Ptp,
     Spline,
-    means_position,
 )
 from robokin_ros.core.motion.paths import cartesian
 from robokin_ros.core.motion.paths.path_ik import WHOLE, Span, check_range, path_ik
+from robokin_ros.core.motion.paths.ptp_goals import ptp_goals
 from robokin_ros.core.motion.paths.spline_smoothing import Allowance, roughness, smoothed
+from robokin_ros.core.motion.paths.targets import (
+    absolute_joints,
+    absolute_poses,
+    holds_joints,
+    onto_limits,
+)
 from robokin_ros.core.motion.timing.utilisation import SPEED
 from robokin_ros.core.motion.trajectory.curve import (
     CUSP_COSINE,
@@ -37,13 +42,9 @@ from robokin_ros.core.motion.trajectory.curve import (
     straight,
 )
 from robokin_ros.core.motion.validation import check_positions
-from robokin_ros.core.spatial.poses import as_pose
 
 _SAME_WAYPOINT = 1e-6  # m or rad: closer ones are one
 _TINY_MOVE = 1e-4  # rad: over so small a change, a line in the joints is the tip's path too
-_FARTHEST = 1e6  # m or rad
-# Two readings of a joint at rest may differ by this much.
-_NOISE_REVOLUTE, _NOISE_PRISMATIC = 1e-3, 1e-4  # rad, m
 _STEP_BACK = 1e-6  # the fraction of a spline's path that stands for its first step back to a limit
 _OTHER_UNIT = 20.0  # lengths of the arm: a goal that is missed by more was probably not in metres
 _TRACKING_ERROR = 1e-4  # m or rad: how far a trajectory strays, which comes off a tolerance
@@ -88,7 +89,7 @@ def segments_of(
         waypoints = floats(move.waypoints, "waypoints")
         if not waypoints.size:
             raise InputError("A spline needs at least one waypoint.")
-        in_joint_space = _holds_joints(arm, move, waypoints)
+        in_joint_space = holds_joints(arm, move, waypoints)
         runs = _spline(arm, start, move, reading, in_joint_space)
     else:
         in_joint_space, runs = False, [(_line_or_arc(arm, start, move), WHOLE)]
@@ -109,80 +110,15 @@ def _limits(arm: Arm, move: Move, scale: float) -> Array:
     return np.array(limits)
 
 
-def _holds_joints(arm: Arm, move: Move, values: Array) -> bool:
-    """Whether a `Ptp`'s goal, or a `Spline`'s waypoints, are joint values."""
-    is_position = means_position(move, values.shape[-1:], len(arm.joint_names))
-    rank = 2 if isinstance(move, Spline) else 1
-    return move.relative == "joints" or (values.ndim == rank and not is_position)
-
-
-def _joints(arm: Arm, start: Array, move: Move, values: ArrayLike, what: str) -> Array:
-    if move.relative in ("base", "tool"):
-        raise InputError(f"Joint values can be relative to 'joints', but not to '{move.relative}'.")
-    q = joint_values(values, arm.joint_names, what, batch=isinstance(move, Spline))
-    return _not_too_far(q + (start if move.relative else 0.0), what)
-
-
-def _poses(base_T_start: Array, move: Move, given: ArrayLike, what: str) -> Array:
-    """Absolute poses from poses or positions: one, or for a `Spline` a stack of them."""
-    if move.relative == "joints":
-        raise InputError(f"{type(move).__name__} takes poses, which cannot be relative to joints.")
-    values, rank = floats(given, what), 2 if isinstance(move, Spline) else 1
-    if values.ndim == rank:
-        poses = np.tile(np.eye(4) if move.relative else base_T_start, (*values.shape[:-1], 1, 1))
-        poses[..., :3, 3] = shaped(values, (*values.shape[:-1], 3), f"{what}, as a position,")
-    else:
-        poses = as_pose(values, what, batch=rank == 2)
-    _not_too_far(poses, what)
-    if move.relative == "tool":
-        return base_T_start @ poses
-    if move.relative == "base":
-        poses = poses.copy()
-        poses[..., :3, :3] = poses[..., :3, :3] @ base_T_start[:3, :3]
-        poses[..., :3, 3] += base_T_start[:3, 3]
-    return poses
-
-
-def _not_too_far(values: Array, what: str) -> Array:
-    if np.abs(values).max(initial=0.0) > _FARTHEST:
-        raise InputError(f"{what} holds {np.abs(values).max():g}, which is out of any arm's reach.")
-    return values
-
-
-def _onto_limits(arm: Arm, q: Array, reading: Array) -> Array:
-    """`q`, with the limit for each value that only repeats a reading from outside that limit."""
-    lower, upper = arm.limits.lower, arm.limits.upper
-    if not ((reading < lower) | (reading > upper)).any():
-        return q
-    noise = np.where(arm.prismatic, _NOISE_PRISMATIC, _NOISE_REVOLUTE)
-    lowest = np.where(reading < lower, reading - noise, lower)
-    highest = np.where(reading > upper, reading + noise, upper)
-    return np.where((lowest <= q) & (q <= highest), np.clip(q, lower, upper), q)
-
-
 def ptp_goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Array:
-    values = floats(move.goal, "The goal")
-    if _holds_joints(arm, move, values):
-        if values.shape == (3,) and start.size != 3 and not move.relative:
-            raise InputError(
-                f"The goal must hold {start.size} numbers, one for each of "
-                f'{", ".join(arm.joint_names)}, but holds 3: for a position, add task="position".'
-            )
-        goal = _onto_limits(arm, _joints(arm, start, move, values, "The goal"), reading)
-        check_positions(arm, goal, "The goal")
-        return goal
-    return arm.ik(_poses(arm.fk(start), move, values, "The goal"), start, move.task)
-
-
-def ik_task(arm: Arm, move: Ptp) -> str | None:
-    """The task by which a move's joints are found, or None if they are given."""
-    return None if _holds_joints(arm, move, floats(move.goal, "The goal")) else move.task
+    """The nearest of its goals."""
+    return ptp_goals(arm, start, move, reading)[0].q
 
 
 def _line_or_arc(arm: Arm, start: Array, move: Move) -> Curve:
     assert isinstance(move, Lin | Circ)
     here = arm.fk(start)
-    goal = _poses(here, move, move.goal, "The goal")
+    goal = absolute_poses(here, move, move.goal, "The goal")
     if len(start) < 6:  # such an arm can never hit a rounded pose, so it takes the nearest
         with suppress(UnreachableError):
             goal = arm.fk(arm.ik(goal, start, move.task))
@@ -190,7 +126,7 @@ def _line_or_arc(arm: Arm, start: Array, move: Move) -> Curve:
     if isinstance(move, Lin):
         path = cartesian.line(here, goal, move.task)
     else:
-        via = targets["The via point"] = _poses(here, move, move.via, "via")
+        via = targets["The via point"] = absolute_poses(here, move, move.via, "via")
         path = cartesian.arc(here, via[:3, 3], goal, move.task)
     with _blaming_reach(arm, start, targets):
         return _followed(arm, start, path, move.task, WHOLE)
@@ -227,9 +163,9 @@ def _followed(arm: Arm, start: Array, path: cartesian.ToolPath, task: str, span:
 def spline_roughness(arm: Arm, start: Array, move: Spline) -> tuple[float, float]:
     """About the `tolerance` and the `angular_tolerance` that the waypoints' noise calls for."""
     waypoints = floats(move.waypoints, "waypoints")
-    if _holds_joints(arm, move, waypoints):
+    if holds_joints(arm, move, waypoints):
         return roughness(waypoints, _JOINTS), 0.0
-    poses = _poses(arm.fk(start), move, waypoints, "waypoints").reshape(-1, 4, 4)
+    poses = absolute_poses(arm.fk(start), move, waypoints, "waypoints").reshape(-1, 4, 4)
     # The axes that the task fixes, scaled so that a small turn moves them as it does a quaternion.
     axes = {"pose": poses[:, :3, :3] / np.sqrt(2.0), "axis": poses[:, :3, 2]}
     turns = axes.get(move.task, np.zeros(len(poses))).reshape(len(poses), -1)
@@ -264,13 +200,13 @@ def _within(points: Array, *tolerances: tuple[slice, float | None, float]) -> Ar
 
 
 def _joint_spline(arm: Arm, start: Array, move: Spline, reading: Array) -> _Runs:
-    given = np.atleast_2d(_joints(arm, start, move, move.waypoints, "waypoints"))
-    waypoints = _onto_limits(arm, given, reading)
+    given = np.atleast_2d(absolute_joints(arm, start, move, move.waypoints, "waypoints"))
+    waypoints = onto_limits(arm, given, reading)
     outside = np.maximum(arm.limits.lower - waypoints, waypoints - arm.limits.upper).max(axis=1)
     for i in np.flatnonzero(outside > 0.0):
         check_positions(arm, waypoints[i], f"Waypoint {i + 1}")
     # A spline from outside a limit to waypoints on it would swing past it, so step back first.
-    inside = np.where((waypoints != given).any(axis=0), _onto_limits(arm, start, reading), start)
+    inside = np.where((waypoints != given).any(axis=0), onto_limits(arm, start, reading), start)
     points = _within(np.vstack([inside, waypoints]), (_JOINTS, move.tolerance, 1.0))
     runs = [(spline_through(run), span) for run, span in _split_at_cusps(points)]
     for curve, span in runs:
@@ -282,7 +218,7 @@ def _joint_spline(arm: Arm, start: Array, move: Spline, reading: Array) -> _Runs
 
 def _tool_spline(arm: Arm, start: Array, move: Spline) -> _Runs:
     here = arm.fk(start)
-    waypoints = _poses(here, move, move.waypoints, "waypoints").reshape(-1, 4, 4)
+    waypoints = absolute_poses(here, move, move.waypoints, "waypoints").reshape(-1, 4, 4)
     coordinates = cartesian.spline_coordinates(np.concatenate([[here], waypoints]), move.task)
     angular = move.tolerance if move.angular_tolerance is None else move.angular_tolerance
     of_turns = _ORIENTATION, angular, cartesian.TURN_RADIUS

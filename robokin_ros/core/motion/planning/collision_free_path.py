@@ -2,100 +2,152 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from robokin_ros.core.arm import Arm
+from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.budget import spend_sphere_tests, sphere_tests_left
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.continuous_collision import Clearance
+from robokin_ros.core.motion.planning.rounding import rounded
 from robokin_ros.core.motion.planning.rrt_connect import rrt_connect
 from robokin_ros.core.motion.planning.simplify import simplify
-from robokin_ros.core.motion.planning.validity import RrtSettings, ValidityChecker
-from robokin_ros.core.motion.trajectory.curve import (
-    Curve,
-    corner_cosines,
-    refined,
-    spline_through,
-    straight,
-)
+from robokin_ros.core.motion.planning.validity import Problem, RrtSettings, Upright, new_checker
+from robokin_ros.core.motion.tilt import TILT_TOLERANCE, worst_tilt
+from robokin_ros.core.motion.trajectory.curve import Curve, chord_lengths, straight
 from robokin_ros.core.motion.trajectory.extrema import segments_outside
+from robokin_ros.core.motion.trajectory.trajectory import TiltLimit
 from robokin_ros.core.motion.validation import position_range
 
 # From well padded and quick to tight and patient. Counts, not time, so that load changes no answer.
 _ATTEMPTS = (
-    RrtSettings(max_samples=600, padding=0.015, padding_growth=0.02, resolution=0.05),
-    RrtSettings(max_samples=1200, padding=0.010, padding_growth=0.0, resolution=0.03),
-    RrtSettings(max_samples=1200, padding=0.006, padding_growth=0.01, resolution=0.02, goal=1),
-    RrtSettings(max_samples=3000, padding=0.004, padding_growth=0.005, resolution=0.015),
-    RrtSettings(max_samples=2000, padding=0.004, padding_growth=0.0, resolution=0.015, goal=2),
-    RrtSettings(max_samples=2000, padding=0.004, padding_growth=0.005, resolution=0.015, goal=3),
-    RrtSettings(max_samples=10_000, padding=0.002, padding_growth=0.0, resolution=0.008),
+    RrtSettings(3000, padding=0.008, padding_growth=0.03, resolution=0.03, tolerance=0.008),
+    RrtSettings(6000, padding=0.006, padding_growth=0.02, resolution=0.015, tolerance=0.004),
+    RrtSettings(10_000, padding=0.004, padding_growth=0.01, resolution=0.01, tolerance=0.0),
+    RrtSettings(10_000, 0.004, padding_growth=0.005, resolution=0.008, tolerance=0.0, refined=True),
+    RrtSettings(10_000, 0.004, padding_growth=0.0, resolution=0.008, tolerance=0.0, refined=True),
+    RrtSettings(30_000, 0.002, padding_growth=0.0, resolution=0.004, tolerance=0.0, refined=True),
 )
-_POSTURES = 12  # enough to tell which pairs are close in most of them
-_REFINEMENTS = 8  # points added to a spline, before the arm stops at each corner instead
-_SAMPLES_PER_INTERVAL = 8  # chords that stand for the spline, in the check before the proof
-_SHARPEST = -0.9  # the cosine of a corner that a spline can still round
+_QUICK_ATTEMPTS = 2  # after these, the goals that are only a last resort count too
+_SAMPLES_APART = 100_000  # so that no two attempts draw the same
+_LIGHTEST = 0.15  # of the heaviest joint's weight, so that a wrist does not spin for nothing
+_ROUNDING_PADDING = 0.4  # of the padding: the rest is room for the blends
+# Fractions of the way from the goals' tilt to the limit, for the search and for the blends.
+_SEARCH_TILT, _ROUNDING_TILT = 0.8, 0.92
+_MOST_RIVALS = 2  # further searches, for goals that might be reached by a shorter path
+WORTH_A_SEARCH = 0.85  # of the path's length: the line to such a goal is shorter than that
 
 
 def collision_free_path(
-    arm: Arm, clearance: Clearance, start: Array, first: Array, others: Iterator[Array]
+    arm: Arm,
+    clearance: Clearance,
+    ends: Array,
+    last_resorts: Iterator[Array],
+    tilt: TiltLimit | None,
+    is_patient: bool,
 ) -> list[Curve] | None:
-    """Curves that lead to one of the goals, with a stop after each. The first goal is preferred."""
-    goals = [first]
-    for seed, settings in enumerate(_ATTEMPTS):
-        goals += others if settings.goal else ()
-        goal, random = goals[settings.goal % len(goals)], np.random.default_rng(seed)
-        samples = _samples(arm, start, goal, settings.max_samples, random)
-        checker = ValidityChecker(clearance, np.array([start, goal]), samples[:_POSTURES], settings)
-        points = rrt_connect(checker, start, goal, samples)
-        if points is None:
+    """Curves from the first of `ends` to another, with a stop after each."""
+    for attempt, settings in enumerate(_ATTEMPTS if is_patient else _ATTEMPTS[:_QUICK_ATTEMPTS]):
+        if attempt == _QUICK_ATTEMPTS:
+            ends = np.vstack([ends, *last_resorts])
+        found = _shortest(arm, clearance, ends, tilt, attempt)
+        if found is None:
             continue
-        points[0], points[-1] = start, goal
-        points = simplify(checker, points, random)
-        curve = _smoothed(arm, checker, clearance, points)
-        if curve is not None:
+        problem, points, goal = found
+        lenient = problem._replace(upright=_upright(arm, problem.ends, tilt, _ROUNDING_TILT))
+        curve, tests = _round(lenient, points, goal, _ROUNDING_PADDING * settings.padding)
+        spend_sphere_tests(tests)
+        if is_proven(arm, clearance, curve, tilt):
             return [curve]
-        lines = [straight(a, b) for a, b in pairwise(points)]
-        if not any(clearance.first_hit(line) for line in lines):
+        # Stopping at each corner is slow, so a new path comes first.
+        lines = [straight(a, b) for a, b in pairwise(points)] if settings.refined else []
+        if lines and all(is_proven(arm, clearance, line, tilt) for line in lines):
             return lines
     return None
 
 
-def _samples(arm: Arm, start: Array, goal: Array, count: int, random: np.random.Generator) -> Array:
-    """Within the limits, and at most half a turn, or a metre, beyond the two ends."""
-    beyond = np.where(arm.prismatic, np.where(arm.limits.bounded, np.inf, 1.0), np.pi)
-    lower = np.maximum(arm.limits.lower, np.minimum(start, goal) - beyond)
-    upper = np.minimum(arm.limits.upper, np.maximum(start, goal) + beyond)
-    return random.uniform(lower, upper, (count, start.size))
+def is_proven(arm: Arm, clearance: Clearance, curve: Curve, tilt: TiltLimit | None) -> bool:
+    lower, upper = position_range(arm, curve.values[0])
+    if segments_outside(curve, lower - 1e-12, upper + 1e-12).any():
+        return False
+    return stays_upright(arm, curve, tilt) and clearance.first_hit(curve) is None
 
 
-def _smoothed(
-    arm: Arm, checker: ValidityChecker, clearance: Clearance, points: Array
-) -> Curve | None:
-    """A spline through the corners. Where it swings out too far, it gets another point."""
-    if corner_cosines(points).min(initial=1.0) < _SHARPEST:
-        return None
-    for _ in range(_REFINEMENTS):
-        curve = spline_through(points)
-        i = _first_bad_interval(arm, checker, clearance, curve)
-        if i is None:
-            return curve
-        points = np.insert(points, i + 1, 0.5 * (points[i] + points[i + 1]), axis=0)
-    return None
+def stays_upright(arm: Arm, curve: Curve, tilt: TiltLimit | None) -> bool:
+    """With a little to spare, for the error of timing it."""
+    if tilt is None:
+        return True
+    planned = tilt._replace(angle=(1.0 - TILT_TOLERANCE) * tilt.angle)
+    return worst_tilt(arm, curve, planned)[1] <= (1.0 - TILT_TOLERANCE) * planned.angle
 
 
-def _first_bad_interval(
-    arm: Arm, checker: ValidityChecker, clearance: Clearance, curve: Curve
-) -> int | None:
-    (lower, upper), count = position_range(arm, curve.values[0]), curve.knots.size - 1
-    outside = segments_outside(curve, lower - 1e-12, upper + 1e-12)
-    if outside.any():
-        return int(outside.argmax())
-    samples = curve.at(refined(curve.knots, np.full(count, _SAMPLES_PER_INTERVAL)))[0]
-    free = int(checker.free_until(samples, lenient=True)) // _SAMPLES_PER_INTERVAL
-    if free < count:
-        return free
-    hit = clearance.first_hit(curve)
-    return None if hit is None else int(curve.knots[1:-1].searchsorted(hit.time))
+def _shortest(
+    arm: Arm, clearance: Clearance, ends: Array, tilt: TiltLimit | None, attempt: int
+) -> tuple[Problem, Array, int] | None:
+    """A search ends at the first goal that it reaches, so it is repeated for those much nearer."""
+    best, shortest = None, math.inf
+    for _ in range(1 + _MOST_RIVALS):
+        problem, points, goal = found = search(arm, clearance, ends, tilt, attempt)
+        if not len(points) or len(problem.ends) == 2 and best is None:
+            return found if len(points) else best
+        if (length := chord_lengths(points).sum()) < shortest:
+            best, shortest = found, length
+        ends = np.delete(ends, goal, axis=0)
+        ends = ends[np.linalg.norm(ends - ends[0], axis=1) < WORTH_A_SEARCH * shortest]
+        if len(ends) < 2:
+            break
+    return best
+
+
+def search(
+    arm: Arm, clearance: Clearance, ends: Array, tilt: TiltLimit | None, attempt: int
+) -> tuple[Problem, Array, int]:
+    """RRT-Connect and simplification: a polyline from the first of `ends` to another, and its row.
+
+    The polyline is empty if the attempt finds none. Samples lie within the limits, and at most
+    half a turn, or a metre, beyond the ends.
+    """
+    settings, limits = _ATTEMPTS[attempt], arm.limits
+    grouped = clearance.world.grouped(settings.refined)
+    heaviest = grouped.weights.max()
+    weights = np.maximum(grouped.weights, _LIGHTEST * heaviest or 1.0)  # all alike with no shapes
+    beyond = np.where(arm.prismatic, np.where(limits.bounded, np.inf, 1.0), np.pi)
+    lower, upper = position_range(arm, ends[0])
+    lower = np.maximum(lower, ends.min(axis=0) - beyond)
+    upper = np.minimum(upper, ends.max(axis=0) + beyond)
+    upright = _upright(arm, ends, tilt, _SEARCH_TILT)
+    problem = Problem(grouped.model, ends, lower, upper, weights, upright, settings)
+    points, goal, tests = _search(problem, attempt * _SAMPLES_APART, sphere_tests_left())
+    spend_sphere_tests(tests)
+    return problem, points, goal
+
+
+def _upright(arm: Arm, ends: Array, tilt: TiltLimit | None, fraction: float) -> Upright:
+    chain = internals_of(arm).chain
+    body, body_T_tip = chain.mounts[arm.tip]
+    in_body = tuple(body_T_tip[:3, 2].tolist())
+    if tilt is None:
+        return Upright(chain.tip_path, body, in_body, in_body, math.inf)
+    at_goals = float(np.arccos(np.clip(arm.fk(ends)[:, :3, 2] @ tilt.axis, -1.0, 1.0)).max())
+    angle = at_goals + fraction * (tilt.angle - at_goals)
+    return Upright(chain.tip_path, body, in_body, tilt.axis, angle)
+
+
+@kernel
+def _search(problem: Problem, first_sample: int, most_tests: float) -> tuple[Array, int, float]:
+    checker = new_checker(problem, problem.settings.padding)
+    points, goal = rrt_connect(checker, first_sample, most_tests)
+    if len(points):
+        points = simplify(checker, points, goal)
+    return points, goal, checker.rake.tests[0]
+
+
+@kernel
+def _round(problem: Problem, points: Array, goal: int, padding: float) -> tuple[Curve, float]:
+    checker = new_checker(problem, padding)
+    return rounded(checker, points, goal), checker.rake.tests[0]

@@ -1,10 +1,9 @@
-"""What a scene changes about a point-to-point move: its IK solution, and its path."""
+"""What a scene or a limit on tilt changes about a point-to-point move: its goal, and its path."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,40 +11,79 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.checker import CollisionChecker
-from robokin_ros.core.errors import CollisionError
-from robokin_ros.core.kinematics.joint_ranges import restart_point, to_nearest_turns
+from robokin_ros.core.collision.free_ik import NONE_IS_FREE, other_solutions
+from robokin_ros.core.errors import CollisionError, LimitError
 from robokin_ros.core.motion.continuous_collision import Clearance
-from robokin_ros.core.motion.planning.collision_free_path import collision_free_path
-from robokin_ros.core.motion.trajectory.curve import Curve, straight
+from robokin_ros.core.motion.paths.ptp_goals import Goal
+from robokin_ros.core.motion.planning.collision_free_path import (
+    WORTH_A_SEARCH,
+    collision_free_path,
+    stays_upright,
+)
+from robokin_ros.core.motion.trajectory.curve import Curve, chord_lengths, straight
+from robokin_ros.core.motion.trajectory.trajectory import TiltLimit
 
-_SEEDS = 96  # for arms and tasks with endlessly many solutions
-_MOST_GOALS = 4  # as many as the attempts at a path aim for
-_SAME_SOLUTION = 1e-3  # rad or m
+_MOST_BRANCHES = 8  # of one goal: a redundant arm has endlessly many
+_MOST_ENDS = 64  # of one search: the nearest are kept
 
 
-class ObstacleAvoidance(NamedTuple):
-    """For one plan, whose `notes` tell of each detour."""
+class ObstacleAvoidance:
+    """For one plan."""
 
-    arm: Arm
-    world: CollisionChecker
-    notes: list[str]
+    def __init__(self, arm: Arm, world: CollisionChecker) -> None:
+        self._arm, self._world = arm, world
+        self._clearances: dict[bytes, Clearance] = {}
 
-    def path(self, start: Array, nearest: Array, task: str | None, index: int) -> list[Curve]:
-        """The line to the nearest free goal, or a path around. The arm stops after each curve."""
-        clearance = Clearance(self.world, start)
-        goals = free_goals(self.arm, clearance, start, nearest, task)
-        goal = next(goals)
-        direct = straight(start, goal)
-        hit = clearance.any_hit(direct)
-        if hit is None:
-            return [_as_path(direct)]
-        error = clearance.error(hit.pair, "On the direct way")
-        curves = collision_free_path(self.arm, clearance, start, goal, goals)
-        if curves is None:
-            raise CollisionError(f"No way around was found. {error}", error.bodies)
-        a, b = error.bodies
-        self.notes.append(f"Command {index + 1} takes a detour, as '{a}' would hit '{b}'.")
-        return list(map(_as_path, curves))
+    @classmethod
+    def in_empty_space(cls, arm: Arm) -> ObstacleAvoidance:
+        return cls(arm, CollisionChecker(internals_of(arm).chain, arm.limits.upper, [], []))
+
+    def clearance(self, start: Array) -> Clearance:
+        if (key := start.tobytes()) not in self._clearances:
+            self._clearances[key] = Clearance(self._world, start)
+        return self._clearances[key]
+
+    def path(
+        self, start: Array, goals: Sequence[Goal], tilt: TiltLimit | None
+    ) -> tuple[list[Curve], str]:
+        """The shortest path found, with a stop after each curve; and the reason for a detour."""
+        arm, clearance = self._arm, self.clearance(start)
+        ends, last_resorts = _free_ends(arm, clearance, start, goals)
+        hidden, in_sight, first_hit = list[Array](), None, None
+        for end in ends:
+            line = straight(start, end)
+            hit = clearance.any_hit(line)
+            if not hit and stays_upright(arm, line, tilt):
+                in_sight = [_as_path(line)]
+                break
+            hidden.append(end)
+            first_hit = first_hit or hit
+        if in_sight:  # only a goal that is much nearer can have a shorter detour
+            length = _length(in_sight)
+            hidden = [end for end in hidden if math.dist(start, end) < WORTH_A_SEARCH * length]
+        curves = None
+        if hidden:
+            every = np.array([start, *hidden])
+            curves = collision_free_path(arm, clearance, every, last_resorts, tilt, not in_sight)
+        if in_sight and (not curves or _length(in_sight) <= _length(curves)):
+            return in_sight, ""
+        blocked = clearance.error(first_hit.pair, "On the direct way") if first_hit else None
+        if not curves:
+            raise _no_way(blocked, tilt)
+        why = "'{}' would hit '{}'".format(*blocked.bodies) if blocked else "the tool would tilt"
+        return list(map(_as_path, curves)), why
+
+
+def _no_way(blocked: CollisionError | None, tilt: TiltLimit | None) -> CollisionError | LimitError:
+    upright = f" that keeps the tool's tilt within {tilt.angle:g} rad" if tilt else ""
+    if blocked:
+        return CollisionError(f"No way around was found{upright}. {blocked}", blocked.bodies)
+    assert tilt is not None
+    return LimitError(f"No way was found{upright}.", quantity="tilt", limit=tilt.angle)
+
+
+def _length(curves: Sequence[Curve]) -> float:
+    return float(sum(chord_lengths(curve.values).sum() for curve in curves))
 
 
 def _as_path(curve: Curve) -> Curve:
@@ -54,38 +92,37 @@ def _as_path(curve: Curve) -> Curve:
     return Curve(knots, *curve.at(knots)) if curve.knots.size == 2 else curve
 
 
+def _free_ends(
+    arm: Arm, clearance: Clearance, start: Array, goals: Sequence[Goal]
+) -> tuple[list[Array], Iterator[Array]]:
+    """The joint values to aim for, the nearest first, and those that are only a last resort.
+
+    A lone goal keeps to its nearest free branch while it can. Raises if no goal has one.
+    """
+    branches = [free_goals(arm, clearance, start, *goal) for goal in goals]
+    if len(goals) == 1:
+        ends, last_resorts = [q for q in [next(branches[0], None)] if q is not None], branches[0]
+    else:
+        every = sorted((q for own in branches for q in own), key=lambda q: math.dist(q, start))
+        ends, last_resorts = every[:_MOST_ENDS], iter(())
+    if not ends:
+        pair = clearance.blocking(goals[0].q)
+        assert pair is not None
+        subject = NONE_IS_FREE if goals[0].task else "At the goal"
+        several = "None of the goals is free. At the nearest"
+        raise clearance.error(pair, subject if len(goals) == 1 else several)
+    return ends, last_resorts
+
+
 def free_goals(
     arm: Arm, clearance: Clearance, start: Array, nearest: Array, task: str | None
 ) -> Iterator[Array]:
-    """`nearest`, and then the other solutions of its `task`, as far as they are free.
-
-    With no task, the goal was given as joints. Raises `CollisionError` if none is free.
-    """
-    blocking, found = clearance.blocking(nearest), 0
-    if blocking is None:
+    """`nearest`, and then the other solutions of its `task`, as far as they are free."""
+    found = 0
+    if clearance.blocking(nearest) is None:
         found = 1
         yield nearest
-    for q in _other_solutions(arm, start, nearest, task) if task else ():
-        is_new = found < _MOST_GOALS and np.abs(q - nearest).max() > _SAME_SOLUTION
-        if is_new and clearance.blocking(q) is None:
+    for q in other_solutions(arm, start, nearest, task) if task else ():
+        if found < _MOST_BRANCHES and clearance.blocking(q) is None:
             found += 1
             yield q
-    if not found:
-        assert blocking is not None
-        subject = "No IK solution of the goal is free. In the nearest" if task else "At the goal"
-        raise clearance.error(blocking, subject)
-
-
-def _other_solutions(arm: Arm, start: Array, nearest: Array, task: str) -> list[Array]:
-    """The nearest to the start first."""
-    goal, solver = arm.fk(nearest), internals_of(arm).solver
-    rows = list(arm.ik_all(goal, start)) if task == "pose" else []
-    if solver.is_redundant(task):
-        seeds = np.empty((_SEEDS, start.size))
-        for attempt, seed in enumerate(seeds, 1):
-            restart_point(solver.ranges, nearest, attempt, seed)
-        ends, solved = solver.solve(np.tile(goal, (_SEEDS, 1, 1)), seeds, task, attempts=1)
-        for q in ends[solved]:
-            to_nearest_turns(solver.ranges, q, np.array(start))
-            rows.append(q)
-    return sorted(rows, key=lambda q: math.dist(q, start))

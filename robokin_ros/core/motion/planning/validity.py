@@ -1,4 +1,8 @@
-"""State and motion validity for RRT-Connect: lines are sampled, with padding for smoothing."""
+"""Motion validity for the search: a line is sampled by rakes, with padding for what lies between.
+
+A pair that is closer than its padded margin at the start or at a goal needs only that distance
+there, and a little more the further the arm has moved from there.
+"""
 
 from __future__ import annotations
 
@@ -7,129 +11,220 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array
-from robokin_ros.core.budget import spend_sphere_tests, sphere_tests_left
-from robokin_ros.core.collision.proximity import (
-    BODY,
-    FREE,
-    MOTION_BOUNDS,
-    TOO_CLOSE,
-    Tables,
-    gap_of_roots,
-    new_scratch,
-    place_all,
-    place_bodies,
-    place_shape,
-    query_proximity,
+from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.collision.rake import (
+    ROOT_COST,
+    Rake,
+    are_near,
+    new_rake,
+    place_groups,
+    roots_are_near,
 )
-from robokin_ros.core.compiler.jit import kernel
-from robokin_ros.core.motion.continuous_collision import DISTANCE_NOISE, Clearance
+from robokin_ros.core.collision.sphere_model import SphereModel
+from robokin_ros.core.compiler.jit import inlined, kernel
+from robokin_ros.core.compiler.lanes import NARROW_LANES, any_above, at_most
+from robokin_ros.core.motion.broad_phase import LEAST_MARGIN
+from robokin_ros.core.spatial.vectors import Vector, dot, load_frame, rotate, subtract
 
-_FULL = 0  # the first row of required distances; the start's and the goal's follow
-# A pair gets its padding if it is this many padded margins apart, in this fraction of postures.
-# Any other cannot be expected to part, and gets a fraction of it.
-_WELL_APART, _OFTEN, _REDUCED_PADDING = 1.4, 0.35, 0.1
-_LEAST_MOTION_BOUND = 1e-3  # m/rad, for a joint that moves no shape
-_LIGHTEST = 0.15  # of the heaviest joint's weight, so that a wrist does not spin for nothing
-_CALL_COST, _STEP_COST = 1000.0, 16.0  # of a call from Python and of placing the arm: sphere tests
+START = 0  # the first row of a problem's ends
+_RAKE = 8  # samples: a line has a multiple of this, however many lanes there are
+_LEAST_PADDING = 0.1  # of the padding, for a pair that hardly moves
+_DEEPEST_OVERLAP = 0.06  # m: a pair whose spheres overlap by more at an end is left to validation
+_BISECTIONS = 11  # find a pair's distance at an end to 0.03 mm
+_POSTURES = 4  # a pair that is close in so many random ones is built that way
+_FAR = 1e3  # m
 
 
 class RrtSettings(NamedTuple):
-    """One attempt at a path. A pair that is closer at the start or the goal needs only that."""
+    """One attempt at a path. Lengths are of the arm's furthest point, by its motion bounds."""
 
     max_samples: int
     padding: float  # m that bodies keep beyond their margin
-    padding_growth: float  # m more that such a pair needs, for each metre moved from there
-    resolution: float  # m that any point of the arm moves between two checks of a line
-    goal: int = 0  # which of the free IK solutions to aim for
+    padding_growth: float  # m more that a pair which is close at an end needs, for each metre
+    resolution: float  # m between two samples of a line
+    tolerance: float  # m of room that may be lost, to save a descent into finer spheres
+    refined: bool = False  # whether shapes are points on their surfaces, and not covering spheres
 
 
-class _Rules(NamedTuple):
-    required: Array  # 3 x pairs: the distances to keep anywhere, at the start and at the goal
+class Upright(NamedTuple):
+    """The tip's z, which is `in_body` of that body, stays within `angle` (rad) of `axis`."""
+
+    path: Array
+    body: int
+    in_body: Vector
+    axis: Vector
+    angle: float
+
+
+class Problem(NamedTuple):
+    """`ends` holds the start and then the goals. Samples lie between `lower` and `upper`.
+
+    `weights` says how far (m) a unit of each joint's motion counts for.
+    """
+
+    model: SphereModel
     ends: Array
-    motion_bounds: Array
-    padding_growth: float
-    resolution: float
+    lower: Array
+    upper: Array
+    weights: Array
+    upright: Upright
+    settings: RrtSettings
 
 
-class ValidityChecker:
-    """For paths between two `ends`. Random `postures` show which pairs are always close."""
+class ValidityChecker(NamedTuple):
+    """`required` has a row of distances (m) for each end, and last the one that holds elsewhere.
 
-    def __init__(
-        self, clearance: Clearance, ends: Array, postures: Array, settings: RrtSettings
-    ) -> None:
-        world, margins = clearance.world, clearance.margins
-        bounds = np.maximum(world.motion_bounds.max(axis=0), _LEAST_MOTION_BOUND)
-        self.weights = np.maximum(bounds, _LIGHTEST * bounds.max())
-        full, reduced = margins + settings.padding, margins + _REDUCED_PADDING * settings.padding
-        near = [np.minimum(world.distances(q, full) - DISTANCE_NOISE, full) for q in ends]
-        apart = (world.classify(postures, _WELL_APART * full)[0] == FREE).mean(axis=0) > _OFTEN
-        required = np.array([np.where(apart, full, np.minimum(np.minimum(*near), reduced)), *near])
-        rules = _Rules(required, ends, bounds, settings.padding_growth, settings.resolution)
-        self._lenient = rules._replace(required=np.minimum(required, 0.5 * (required + margins)))
-        self._tables, self._rules = Tables(*world.tables), rules
+    `order` holds the pairs, with the latest hit first. `near` is scratch.
+    """
 
-    def free_until(self, points: Array, lenient: bool = False) -> float:
-        """How many of the lines between the points are free, from the first on, with a fraction.
-
-        `lenient` asks for only half the padding.
-        """
-        rules = self._lenient if lenient else self._rules
-        free, tests = _free_until(self._tables, rules, points, sphere_tests_left())
-        spend_sphere_tests(_CALL_COST + tests)
-        return free
-
-    def is_free(self, points: Array) -> bool:
-        return self.free_until(points) == len(points) - 1
+    problem: Problem
+    rake: Rake
+    required: Array
+    order: Indices
+    near: Indices
 
 
 @kernel
-def _travel(motion_bounds: Array, a: Array, b: Array) -> float:
-    """The most (m) that any point of the arm moves between two configurations."""
+def fill_quasi_random(number: int, fractions: Array) -> None:
+    """A point of Roberts' additive recurrence, which spreads evenly over the unit cube."""
+    ratio = 1.0 + math.log(2.0) / (fractions.size + 0.35)  # nearly the root of x^(n+1) = x + 1
+    step = 1.0
+    for j in range(fractions.size):
+        step /= ratio
+        fractions[j] = (0.5 + number * step) % 1.0
+
+
+@inlined
+def distance_between(weights: Array, a: Array, b: Array) -> float:
     total = 0.0
-    for j in range(a.size):
-        total += motion_bounds[j] * abs(a[j] - b[j])
-    return total
+    for j in range(weights.size):
+        total += (weights[j] * (a[j] - b[j])) ** 2
+    return math.sqrt(total)
 
 
 @kernel
-def _free_until(
-    tables: Tables, rules: _Rules, points: Array, most_tests: float
-) -> tuple[float, float]:
-    """Also gives the number of sphere tests, and stops once that is over `most_tests`."""
-    (bodies, shapes, _, pairs), required = tables, rules.required
-    scratch, q = new_scratch(tables), np.empty(points.shape[1])
-    place_all(tables, points[0], scratch)
-    tests = scratch.tests
-    tests[0] += len(shapes) + len(pairs)
-    # What is known of each pair's distance, and what a step can take of it, saves most queries.
-    known, loss = np.zeros(len(pairs)), np.empty(len(pairs))
-    for i in range(len(points) - 1):
-        a, b = points[i], points[i + 1]
-        steps = max(math.ceil(_travel(rules.motion_bounds, a, b) / rules.resolution), 1)
-        for pair in range(len(pairs)):
-            loss[pair] = _travel(pairs[pair, MOTION_BOUNDS:], a, b) / steps
-        for step in range(1, steps + 1):
-            tests[0] += _STEP_COST + 0.25 * len(pairs)
-            if tests[0] > most_tests:
-                return 0.0, tests[0]
-            for j in range(q.size):
-                q[j] = a[j] + (b[j] - a[j]) * step / steps
-            place_bodies(bodies, q, scratch.frames)
-            for shape in range(len(shapes)):
-                if shapes[shape, BODY] >= 0:
-                    place_shape(tables, shape, scratch)
-            for pair in range(len(pairs)):
-                need = required[_FULL, pair]
-                for end in range(2):
-                    if required[1 + end, pair] < need:
-                        away = _travel(pairs[pair, MOTION_BOUNDS:], q, rules.ends[end])
-                        need = min(need, required[1 + end, pair] + rules.padding_growth * away)
-                known[pair] -= loss[pair]
-                if known[pair] <= need:
-                    known[pair] = gap_of_roots(tables, pair, scratch.placed)
-                if need > 0.0 and known[pair] <= need:
-                    result, known[pair] = query_proximity(tables, pair, scratch, need, need)
-                    if result == TOO_CLOSE:
-                        return i + (step - 1) / steps, tests[0]
-    return len(points) - 1.0, tests[0]
+def _place_at(checker: ValidityChecker, q: Array) -> None:
+    for j in range(q.size):
+        checker.rake.q[0, j] = q[j]
+    place_groups(checker.problem.model, checker.rake)
+
+
+@kernel
+def _is_near(checker: ValidityChecker, pair: int, distance: float) -> bool:
+    model, rake, tolerance = checker.problem.model, checker.rake, checker.problem.settings.tolerance
+    return roots_are_near(model, pair, rake.placed, distance) and are_near(
+        model, pair, rake, distance, tolerance
+    )
+
+
+@kernel
+def _room_at(checker: ValidityChecker, pair: int, most: float) -> float:
+    """The largest distance up to `most` that the placed pair passes."""
+    low, high = -_DEEPEST_OVERLAP, most
+    if not _is_near(checker, pair, high):
+        return high
+    if _is_near(checker, pair, low):
+        return -_FAR
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (low + high)
+        low, high = (low, middle) if _is_near(checker, pair, middle) else (middle, high)
+    return low - 2.0 * (high - low)  # the end itself must pass, whatever is rounded
+
+
+@kernel
+def new_checker(problem: Problem, padding: float) -> ValidityChecker:
+    model, ends, weights = problem.model, problem.ends, problem.weights
+    count, q = len(model.pairs), np.empty(weights.size)
+    order, near = np.empty(count, np.int64), np.empty(count, np.int64)
+    required, rake = np.empty((len(ends) + 1, count)), new_rake(model, weights.size)
+    checker, full = ValidityChecker(problem, rake, required, order, near), required[len(ends)]
+    for pair in range(count):
+        mobility = total = 0.0  # a pair that moves less between samples needs less padding
+        for j in range(weights.size):
+            mobility, total = mobility + model.bounds[pair, j], total + weights[j]
+        fraction = min(max(mobility / total, _LEAST_PADDING), 1.0)
+        full[pair] = max(model.margins[pair], LEAST_MARGIN) + fraction * padding
+        order[pair] = count - 1 - pair  # obstacles before the arm's own links
+    for end in range(len(ends)):
+        _place_at(checker, ends[end])
+        for pair in range(count):
+            required[end, pair] = _room_at(checker, pair, full[pair])
+    close = 0
+    for pair in range(count):
+        if required[START, pair] < full[pair] and required[START + 1, pair] < full[pair]:
+            near[close], close = pair, close + 1
+    for posture in range(_POSTURES if close else 0):
+        fill_sample(problem, posture, q)
+        _place_at(checker, q)
+        before, close = close, 0
+        for pair in near[:before]:
+            if _is_near(checker, pair, full[pair]):
+                near[close], close = pair, close + 1
+    for pair in near[:close]:  # these cannot be expected to part
+        for end in range(len(ends)):
+            full[pair] = min(full[pair], required[end, pair])
+    return checker
+
+
+@kernel
+def fill_sample(problem: Problem, number: int, q: Array) -> None:
+    fill_quasi_random(number, q)
+    for j in range(q.size):
+        q[j] = problem.lower[j] + q[j] * (problem.upper[j] - problem.lower[j])
+
+
+@inlined
+def _lanes_from(problem: Problem, rake: Rake, end: int) -> float:
+    """Each lane's distance from one of the ends."""
+    total = 0.0 * rake.q[0, 0]
+    for j in range(problem.weights.size):
+        offset = problem.weights[j] * (rake.q[0, j] - problem.ends[end, j])
+        total += offset * offset
+    return math.sqrt(total)
+
+
+@inlined
+def _tilts_too_far(upright: Upright, rake: Rake) -> bool:
+    """By the chord between the two axes, as a cosine has few digits left at small angles."""
+    z = rotate(load_frame(rake.frames, upright.body), upright.in_body)
+    chord = subtract(z, upright.axis)
+    return any_above(dot(chord, chord), (2.0 * math.sin(0.5 * upright.angle)) ** 2)
+
+
+@kernel
+def is_free(checker: ValidityChecker, a: Array, b: Array, goal: int) -> bool:
+    """Whether the line from `a` to `b` is, on a path to this one of the ends.
+
+    The first rake also finds the pairs that are so far apart that the later ones can skip them.
+    """
+    problem, rake, required, order, near = checker
+    model, settings, full = problem.model, problem.settings, required[len(problem.ends)]
+    length = distance_between(problem.weights, a, b)
+    samples = _RAKE * max(math.ceil(length / (_RAKE * settings.resolution)), 1)
+    rakes, count = samples // NARROW_LANES, order.size
+    for number in range(rakes):
+        for j in range(a.size):
+            step = (b[j] - a[j]) / samples
+            for lane in range(NARROW_LANES):
+                rake.q_by_lane[0, j, lane] = b[j] - (lane * rakes + number) * step
+        place_groups(model, rake)
+        if problem.upright.angle < math.pi and _tilts_too_far(problem.upright, rake):
+            return False
+        from_start = settings.padding_growth * _lanes_from(problem, rake, START)
+        from_goal = settings.padding_growth * _lanes_from(problem, rake, goal)
+        ahead = length / NARROW_LANES if rakes > 1 and not number else 0.0
+        pairs, kept = near if number else order, 0
+        rake.tests[0] += ROOT_COST * count
+        for place in range(count):
+            pair = pairs[place]
+            if not roots_are_near(model, pair, rake.placed, full[pair] + ahead):
+                continue
+            if not number:
+                near[kept], kept = pair, kept + 1
+            at_ends = at_most(required[START, pair] + from_start, required[goal, pair] + from_goal)
+            if are_near(model, pair, rake, at_most(at_ends, full[pair]), settings.tolerance):
+                for i in range(0 if number else place, 0, -1):
+                    order[i], order[i - 1] = order[i - 1], pair
+                return False
+        count = count if number else kept
+    return True

@@ -25,7 +25,12 @@ def excerpt(trajectory: Trajectory, start: float, end: float, shift: float = 0.0
     times = np.concatenate([(start,), points.knots[first:last], (end,) if end > start else ()])
     exempt = [(a + shift, b + shift) for a, b in trajectory.jerk_exempt if a < end and b > start]
     exempt = [(a, min(b, end + shift)) for a, b in exempt]
-    return Trajectory(times + shift, *points.at(times), jerk_exempt=exempt)
+    tilts = [
+        limit._replace(end=min(limit.end, end)).shifted(shift)
+        for limit in trajectory.tilt_limits
+        if limit.start < end and limit.end > start
+    ]
+    return Trajectory(times + shift, *points.at(times), jerk_exempt=exempt, tilt_limits=tilts)
 
 
 def joined(first: Trajectory, second: Trajectory) -> Trajectory:
@@ -37,4 +42,5 @@ def joined(first: Trajectory, second: Trajectory) -> Trajectory:
         command_times=[time + shift for time in second.command_times],
         slowdowns=second.slowdowns,
         notes=second.notes,
+        tilt_limits=[*first.tilt_limits, *(limit.shifted(shift) for limit in second.tilt_limits)],
     )

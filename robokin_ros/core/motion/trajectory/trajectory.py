@@ -33,6 +33,18 @@ class Slowdown(NamedTuple):
         )
 
 
+class TiltLimit(NamedTuple):
+    """From `start` to `end` (s), the tip's z stays within `angle` (rad) of `axis`, in the base."""
+
+    start: float
+    end: float
+    axis: tuple[float, float, float]
+    angle: float
+
+    def shifted(self, by: float) -> TiltLimit:
+        return self._replace(start=self.start + by, end=self.end + by)
+
+
 class Trajectory:
     """Immutable timed joint states, joined by quintics as joint_trajectory_controller joins them.
 
@@ -40,6 +52,7 @@ class Trajectory:
 
     Attributes:
         jerk_exempt: the spans of time of ramp and cubic moves, where the jerk limit does not apply.
+        tilt_limits: those of the moves that have a `max_tilt`.
         command_times: when each of the planned commands is over.
         slowdowns: where a joint kept the tip below its speed.
         notes: messages on those, and on blends that were made smaller.
@@ -56,9 +69,11 @@ class Trajectory:
         command_times: Sequence[float] = (),
         slowdowns: Sequence[Slowdown] = (),
         notes: Sequence[str] = (),
+        tilt_limits: Sequence[TiltLimit] = (),
     ) -> None:
         self.jerk_exempt, self.command_times = tuple(jerk_exempt), tuple(command_times)
         self.slowdowns, self.notes = tuple(slowdowns), tuple(notes)
+        self.tilt_limits = tuple(tilt_limits)
         stamps, q = floats(times, "times"), floats(positions, "positions")
         if stamps.ndim != 1 or q.ndim != 2 or not stamps.size:
             raise InputError(
