@@ -60,12 +60,13 @@ def robot_checker(
         if bodies[a] > bodies[b]
     }
     travel, sampled = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper)), {}
+    postures = random_postures(arm)
     if new := [(*pair, 0.0) for pair, names in pairs.items() if names not in rules]:
         trial = CollisionChecker(chain, travel, parts, new)
-        sampled = rules_by_sampling(trial, random_postures(arm), margin)
+        sampled = rules_by_sampling(trial, postures, margin)
     known = {**rules, **sampled}
     checked = [(*pair, known[n].margin) for pair, n in pairs.items() if not known[n].ignored]
-    return CollisionChecker(chain, travel, parts, checked), sampled
+    return CollisionChecker(chain, travel, parts, checked, postures), sampled
 
 
 def random_postures(arm: Arm) -> Array:

@@ -23,6 +23,7 @@ from robokin_ros.core.collision.proximity import (
     TOO_CLOSE,
     UNSURE,
 )
+from robokin_ros.core.collision.rake import fill_rooms
 from robokin_ros.core.collision.shapes import Solid, are_within, exact_distance
 from robokin_ros.core.collision.sphere_model import Grouped, grouped_obstacles, grouped_robot
 from robokin_ros.core.collision.tables import Part, robot_tables, with_obstacles
@@ -31,10 +32,15 @@ from robokin_ros.core.model.chain import Chain
 
 # What one of coal's queries costs, in sphere tests. A point cloud takes a few hundred of them.
 _PRIMITIVE_QUERY, _QUERY_COSTS = 2_000, {"mesh": 40_000, "points": 200_000}
+_OFTEN = 0.04  # of the postures: where spheres are wrong more rarely, the search goes around
+_EXCESS_FACTOR, _MOST_EXCESS = 1.3, 0.03  # the worst that was seen is not the worst there is; m
 
 
 class CollisionChecker:
-    """`pairs` holds two indices of parts and a margin (m); `travel`, each joint's largest size."""
+    """`pairs` holds two indices of parts and a margin (m); `travel`, each joint's largest size.
+
+    Random `postures` show where the covering spheres are too coarse for the robot's own links.
+    """
 
     def __init__(
         self,
@@ -42,8 +48,10 @@ class CollisionChecker:
         travel: Array,
         parts: Sequence[Part],
         pairs: Sequence[tuple[int, int, float]],
+        postures: Array | None = None,
     ) -> None:
         self.parts, self._chain = parts, chain
+        self._postures = np.empty((0, travel.size)) if postures is None else postures
         tables, self._movement = robot_tables(chain, travel, parts, pairs)
         self._robot: CollisionChecker | None = None
         self._take(tables)
@@ -79,11 +87,28 @@ class CollisionChecker:
         if refined not in self._grouped:
             if self._robot is None:
                 made = grouped_robot(self.tables, self.parts, self._movement, refined)
+                if not refined:
+                    self._fill_excesses(made)
             else:
                 robot = self._robot.grouped(refined)
                 made = grouped_obstacles(robot, self.tables, self.parts, refined)
             self._grouped[refined] = made
         return self._grouped[refined]
+
+    def _fill_excesses(self, grouped: Grouped) -> None:
+        """Where spheres often collide in postures in which their links do not, by how much."""
+        model, postures = grouped.model, self._postures
+        rooms, collides = (
+            np.empty((len(postures), len(model.pairs))),
+            np.zeros((len(model.pairs), len(postures)), bool),
+        )
+        fill_rooms(model, postures, rooms)
+        np.logical_or.at(
+            collides, grouped.of_pairs, self.classify(postures, self.margins)[0].T != FREE
+        )
+        lacking = np.where(collides.T, 0.0, np.minimum(model.margins - rooms, _MOST_EXCESS))
+        is_often = np.count_nonzero(lacking, axis=0) > _OFTEN * len(postures)
+        model.excesses[is_often] = _EXCESS_FACTOR * lacking.max(axis=0, initial=0.0)[is_often]
 
     def error(self, pair: int, subject: str, remark: str = "") -> CollisionError:
         """`subject` starts the message, as in "At 1.2 s"."""

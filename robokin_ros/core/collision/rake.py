@@ -52,6 +52,8 @@ from robokin_ros.core.spatial.vectors import (
 )
 
 _DEEPEST = 1024  # branches that wait: a query with more calls the pair near, which is safe
+_DEEPEST_OVERLAP, _FAR = 0.06, 1e3  # m: spheres that overlap by more have no room to speak of
+_BISECTIONS = 12  # find a pair's room to 0.03 mm
 # In the budget's sphere tests: placing the arm, a test of two roots, and one further down.
 PLACING_COST, ROOT_COST, _SPHERE_COST = 8.0, 0.15, 0.25
 
@@ -107,6 +109,14 @@ def place_groups(model: SphereModel, rake: Rake) -> None:
         _place_root(model, group, frame, rake.placed)
 
 
+@kernel
+def place_at(model: SphereModel, rake: Rake, q: Array) -> None:
+    """With one configuration in all lanes."""
+    for j in range(q.size):
+        rake.q[0, j] = q[j]
+    place_groups(model, rake)
+
+
 @inlined
 def _index(entry: float) -> int:
     """The compiler then knows that it need not count from the end."""
@@ -144,7 +154,7 @@ def roots_are_near(model: SphereModel, pair: int, placed: Array, distance: float
     return _is_within(square, reach + groups[second, ROUNDING])
 
 
-@inlined
+@kernel
 def are_near(model: SphereModel, pair: int, rake: Rake, distance: float, tolerance: float) -> bool:
     """Whether a pair's finest spheres are within `distance` (m) in any lane.
 
@@ -156,6 +166,34 @@ def are_near(model: SphereModel, pair: int, rake: Rake, distance: float, toleran
     )
     rake.tests[0] += _SPHERE_COST * abs(tests)
     return tests < 0
+
+
+@kernel
+def room_of(model: SphereModel, pair: int, rake: Rake, most: float, tolerance: float) -> float:
+    """The largest distance (m) up to `most` at which a placed pair is not near, by bisection."""
+    if not roots_are_near(model, pair, rake.placed, most):
+        return most
+    low, high, trial = -_DEEPEST_OVERLAP, most, most
+    for _ in range(_BISECTIONS):
+        if are_near(model, pair, rake, trial, tolerance):
+            high = trial
+        elif trial == most:
+            return most
+        else:
+            low = trial
+        trial = 0.5 * (low + high)
+    # A little less, so that this very posture passes, whatever is rounded.
+    return low - (high - low) if low > -_DEEPEST_OVERLAP else -_FAR
+
+
+@kernel
+def fill_rooms(model: SphereModel, postures: Array, rooms: Array) -> None:
+    """N x pairs: `room_of` each pair in each posture, up to its margin."""
+    rake = new_rake(model, postures.shape[1])
+    for i in range(len(postures)):
+        place_at(model, rake, postures[i])
+        for pair in range(len(model.pairs)):
+            rooms[i, pair] = room_of(model, pair, rake, model.margins[pair], 0.0)
 
 
 @kernel

@@ -21,9 +21,7 @@ from robokin_ros.core.spatial.vectors import (
 )
 
 _DEEPEST = 1024  # spheres that wait in a descent
-_RUN = (
-    64  # balls in Morton order lie so close together that one test mostly clears so many
-)
+_RUN = 64  # balls in Morton order lie so close together that one test mostly clears so many
 
 
 def clear_of_robot(robot: SphereModel, q: Array, balls: Array, distance: float) -> Flags:

@@ -12,38 +12,56 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from robokin_ros.core.arrays import Array, Flags, Indices
 from robokin_ros.core.collision.sphere_tree import CHILD, RADIUS
-from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.compiler.jit import inlined, kernel
 from robokin_ros.core.compiler.lanes import NARROW
-from robokin_ros.core.spatial.vectors import load_vector, norm, subtract
+from robokin_ros.core.spatial.vectors import Vector, add, dot, load_vector, norm, subtract, times
 
 # RADIUS and CHILD are as in a `sphere_tree`, but a sphere may have any number of children.
 CHILDREN = 5
 DEPTH = 6  # the shape comes at least as near to anything as a sphere of this radius would
 WIDTH = 7
 
-_SAMPLES, _MOST_CENTRES = 1200, 500  # their product is the work of a fit: about 20 ms
+_SAMPLES, _MOST_CENTRES = 1500, 800  # a fit takes their sum times the first: about 50 ms
 _MOST_CELLS = 200_000  # of the grid on which the inside is found
-_FIRST_EXCESS = 0.14  # of the bounding radius: some ten spheres for a link
-_REFINEMENT = 0.4  # of the excess, from level to level: some five children for a sphere
+_REFINEMENT, _FEWEST_CHILDREN = 0.55, 3  # the excess shrinks by this until there are so many
+# A sphere gets no children once its excess is below either: in m, and of the samples' spacing.
+_LEAST_EXCESS, _FINEST = 0.002, 0.3
+_MOST_TRIANGLES = 200_000  # a finer mesh is covered through its tree, which is quicker
+_PATCH = 0.5  # of the samples' spacing: the side of a piece of surface that goes into one sphere
 _ENCLOSING_STEPS = 40  # bring a bounding sphere within a few percent of the smallest
 _MOST_KEPT = 512  # covers of about 10 kB each
 
+_Patch = tuple[Vector, Vector, Vector, Vector]
 _kept: dict[bytes, Array] = {}
 
 
-def fitted_cover(tree: Array) -> Array:
-    """Of the surface that a `sphere_tree` covers. Scenes of one robot share the fit."""
-    key = hashlib.sha256(tree.tobytes()).digest()
+def fitted_cover(tree: Array, triangles: Array | None) -> Array:
+    """Of the surface that a `sphere_tree` covers. Scenes of one robot share the fit.
+
+    The surface's `triangles`, if it has any, give smaller radii than the tree's leaves do.
+    """
+    key = hashlib.sha256(tree if triangles is None else np.ascontiguousarray(triangles)).digest()
     if (cover := _kept.get(key)) is None:
+        leaves = tree[tree[:, CHILD] == 0]
+        padding = float(leaves[:, RADIUS].max())
+        cover, parents, spacing = _centres(leaves[:, :3], padding)
+        if triangles is None or len(triangles) > _MOST_TRIANGLES:
+            triangles = np.repeat(leaves[:, None, :3], 3, axis=1)
+        else:
+            padding = 0.0
+        finest = np.flatnonzero(cover[:, CHILDREN] == 0)
+        pieces = np.array(triangles, order="C"), _PATCH * spacing, padding
+        _grow_to_hold(cover, parents, finest, *pieces)
+        cover[0, DEPTH] = -cover[0, RADIUS]
         if len(_kept) >= _MOST_KEPT:
             _kept.clear()
-        cover = _kept[key] = _fit(tree[tree[:, CHILD] == 0])
+        _kept[key] = cover
     return cover
 
 
@@ -88,27 +106,32 @@ def _bounding_sphere(centres: Array, radii: Array) -> Array:
     return root
 
 
-def _fit(leaves: Array) -> Array:
-    samples, inside, spacing = _sampled(leaves[:, :3], float(leaves[:, RADIUS].max()))
+def _centres(points: Array, finest: float) -> tuple[Array, Indices, float]:
+    """A cover of a surface's points with no radii yet, each row's parent, and a sample spacing."""
+    samples, inside, spacing = _sampled(points, finest)
     centres = np.vstack([inside, samples])
-    squares = (centres**2).sum(axis=1)[:, None] + (samples**2).sum(axis=1) - 2 * centres @ samples.T
+    squares = (samples**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1) - 2 * samples @ centres.T
     distances = np.sqrt(np.maximum(squares, 0.0).astype(np.float32))
-    depths = distances.min(axis=1)
-    excesses = (distances - depths[:, None]).T.copy()  # samples x centres
+    depths = distances.min(axis=0)
+    excesses = distances - depths
     rows = [_bounding_sphere(samples, np.zeros(len(samples)))]
-    waiting = [(0, np.arange(len(samples)), _FIRST_EXCESS * rows[0][RADIUS])]
+    parents, least = [-1], max(_LEAST_EXCESS, _FINEST * spacing)
+    waiting = [(0, np.arange(len(samples)), _REFINEMENT * rows[0][RADIUS])]
     for row, members, excess in waiting:  # which grows, a level at a time
-        rows[row][CHILD] = len(rows) - row
-        for centre, covered in _greedy_cover(excesses[members] <= excess):
-            if _REFINEMENT * excess > 0.25 * spacing and covered.size > 1:
-                waiting.append((len(rows), members[covered], _REFINEMENT * excess))
+        own = excesses[members]
+        while len(chosen := _greedy_cover(own <= excess)) < _FEWEST_CHILDREN and excess > least:
+            excess *= _REFINEMENT
+        if row and len(chosen) == 1:
+            continue
+        rows[row][[CHILD, CHILDREN]] = len(rows) - row, len(chosen)
+        owners = own[:, chosen].argmin(axis=1)
+        for child, centre in enumerate(chosen):
+            if excess > least and (covered := members[owners == child]).size > 1:
+                waiting.append((len(rows), covered, _REFINEMENT * excess))
             rows.append(np.array([*centres[centre], 0.0, 0.0, 0.0, depths[centre]]))
-            rows[row][CHILDREN] += 1
-    cover = np.array(rows)
-    cover[:, RADIUS] = 0.0
-    _grow_to_hold(cover, np.ascontiguousarray(leaves))
-    cover[0, DEPTH] = -cover[0, RADIUS]
-    return cover
+            parents.append(row)
+    rows[0][RADIUS] = 0.0
+    return np.array(rows), np.array(parents), spacing
 
 
 def _sampled(points: Array, finest: float) -> tuple[Array, Array, float]:
@@ -137,29 +160,81 @@ def _enclosed(surface: Flags) -> Flags:
     return enclosed
 
 
-def _greedy_cover(covers: Flags) -> Iterator[tuple[int, Indices]]:
-    """Columns that together cover all rows, each with the rows that it is the first to cover."""
-    counts, left = covers.sum(axis=0, dtype=np.int16), np.ones(len(covers), bool)
-    while counts[best := int(counts.argmax())]:
-        rows = np.flatnonzero(covers[:, best] & left)
-        left[rows] = False
-        counts -= covers[rows].sum(axis=0, dtype=np.int16)
-        yield best, rows
+def _greedy_cover(covers: Flags) -> list[int]:
+    """Columns that together have a True in every row."""
+    chosen = []
+    while len(covers):
+        chosen.append(int(covers.sum(axis=0, dtype=np.int16).argmax()))
+        covers = covers[~covers[:, chosen[-1]]]
+    return chosen
 
 
 @kernel
-def _grow_to_hold(cover: Array, leaves: Array) -> None:
-    """Each leaf goes down from the root, always into the sphere that holds it with least excess."""
-    for leaf in range(len(leaves)):
-        point, first, count = load_vector(leaves, leaf, 0), 0, 1
-        while count:
-            best, radius = first, math.inf
-            for row in range(first, first + count):
-                needed = norm(subtract(point, load_vector(cover, row, 0))) + leaves[leaf, RADIUS]
-                if needed - cover[row, DEPTH] < radius - cover[best, DEPTH]:
-                    best, radius = row, needed
-            cover[best, RADIUS] = max(cover[best, RADIUS], radius)
-            first, count = best + int(cover[best, CHILD]), int(cover[best, CHILDREN])
+def _grow_to_hold(
+    cover: Array, parents: Indices, finest: Indices, triangles: Array, size: float, padding: float
+) -> None:
+    """Triangles are cut into patches of that size, on a grid from the shortest side to the apex.
+
+    Each patch is then held by one of the `finest` spheres, and by all those above it.
+    """
+    holder = finest[0]
+    for triangle in triangles:
+        a, b, c = (
+            load_vector(triangle, 0, 0),
+            load_vector(triangle, 1, 0),
+            load_vector(triangle, 2, 0),
+        )
+        for _ in range(2):
+            if norm(subtract(a, b)) > min(norm(subtract(b, c)), norm(subtract(c, a))):
+                a, b, c = b, c, a
+        across = int(norm(subtract(a, b)) / size) + 1
+        along = int(max(norm(subtract(b, c)), norm(subtract(c, a))) / size) + 1
+        for column in range(across):
+            left, right = _between(a, b, column / across), _between(a, b, (column + 1) / across)
+            for row in range(along):
+                near, far = row / along, (row + 1) / along
+                patch = (
+                    _between(left, c, near),
+                    _between(right, c, near),
+                    _between(left, c, far),
+                    _between(right, c, far),
+                )
+                if _radius_for(cover, holder, patch) + padding > cover[holder, RADIUS]:
+                    holder = _least_excess(cover, finest, patch)
+                sphere = holder
+                while sphere >= 0:
+                    radius = _radius_for(cover, sphere, patch) + padding
+                    cover[sphere, RADIUS], sphere = (
+                        max(cover[sphere, RADIUS], radius),
+                        parents[sphere],
+                    )
+
+
+@inlined
+def _between(a: Vector, b: Vector, fraction: float) -> Vector:
+    return add(a, times(fraction, subtract(b, a)))
+
+
+@inlined
+def _radius_for(cover: Array, row: int, patch: _Patch) -> float:
+    square = 0.0
+    for corner in patch:
+        offset = subtract(corner, load_vector(cover, row, 0))
+        square = max(square, dot(offset, offset))
+    return math.sqrt(square)
+
+
+@kernel
+def _least_excess(cover: Array, rows: Indices, patch: _Patch) -> int:
+    """Of these spheres, the one that would stick out least if it held the patch."""
+    best, least, middle = 0, math.inf, _between(patch[0], patch[3], 0.5)
+    for row in rows:
+        offset = subtract(middle, load_vector(cover, row, 0))
+        if dot(offset, offset) >= (least + cover[row, DEPTH]) ** 2:
+            continue
+        excess = _radius_for(cover, row, patch) - cover[row, DEPTH]
+        best, least = (row, excess) if excess < least else (best, least)
+    return best
 
 
 @kernel

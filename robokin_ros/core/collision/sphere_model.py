@@ -48,7 +48,8 @@ _BEYOND_THE_MARGIN = 0.01  # m: what a link cannot come this near to is no pair 
 class SphereModel(NamedTuple):
     """What kernels take. `pairs` holds two groups, the first of which moves.
 
-    `margins` and `bounds` are the largest margins and motion bounds of the pairs' shapes.
+    `margins` and `bounds` are the largest margins and motion bounds of the pairs' shapes. The search
+    takes `excesses` (m) off the margins, for links that are built closer than their spheres allow.
     """
 
     bodies: Array
@@ -57,6 +58,7 @@ class SphereModel(NamedTuple):
     pairs: Indices
     margins: Array
     bounds: Array
+    excesses: Array
 
 
 class Grouped(NamedTuple):
@@ -94,7 +96,9 @@ def grouped_robot(
     pairs, of_pairs = np.unique(ends, axis=0, return_inverse=True) if ends.size else (ends, ends)
     limits = _largest_by(of_pairs.ravel(), tables.pairs, len(pairs))
     margins, bounds = limits[:, MARGIN].copy(), limits[:, MOTION_BOUNDS:].copy()
-    model = SphereModel(tables.bodies, groups, spheres, pairs.copy(), margins, bounds)
+    model = SphereModel(
+        tables.bodies, groups, spheres, pairs.copy(), margins, bounds, 0.0 * margins
+    )
     movement = Movement(*(_largest_by(of_shapes, values, len(groups)) for values in movement))
     weights = movement.bounds.max(axis=0, initial=0.0)
     return Grouped(model, of_shapes, of_pairs.ravel(), movement, weights)
@@ -125,6 +129,7 @@ def grouped_obstacles(
         np.concatenate([model.pairs, np.column_stack([links, len(model.groups) + obstacles])]),
         np.concatenate([model.margins, np.full(links.size, margin)]),
         np.concatenate([model.bounds, robot.movement.bounds[links]]),
+        np.concatenate([model.excesses, np.zeros(links.size)]),
     )
     return robot._replace(model=whole, of_pairs=np.concatenate([robot.of_pairs, numbers[cells]]))
 
@@ -138,7 +143,9 @@ def _largest_by(owners: Indices, values: Array, count: int) -> Array:
 def _moving_cover(solid: Solid, refined: bool) -> Array:
     if solid.kind == "sphere":
         return single_sphere(solid.size[0] / 2.0)
-    return cover_from_tree(solid.tree, True) if refined else fitted_cover(solid.tree)
+    if refined:
+        return cover_from_tree(solid.tree, leaves_are_points=True)
+    return fitted_cover(solid.tree, solid.triangles if solid.kind in ("mesh", "box") else None)
 
 
 def _with_still(

@@ -26,8 +26,8 @@ from robokin_ros.core.motion.planning.validity import (
 )
 from robokin_ros.core.motion.tilt import make_upright
 
-_LONGEST_STEP, _SHORTEST_STEP = 0.8, 0.08  # rad of the heaviest joint
-_SHRINK, _GROWTH = 0.6, 2.0  # of a node's step: when it is blocked, and for its child
+_LONGEST_STEP, _SHORTEST_STEP = 0.8, 0.35  # rad of the heaviest joint
+_SHRINK, _GROWTH = 0.7, 2.0  # of a node's step: when it is blocked, and for its child
 _UPRIGHT_FRACTION = 0.4  # of the tilt that is allowed, for nodes: the rest is for the lines between
 _UPRIGHT_STEP = 1.5  # a step of this many sqrt(rad) tilts the tool by about that rest
 _NOWHERE = 1e15  # the place of a lane that holds no node yet

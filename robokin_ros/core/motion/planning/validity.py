@@ -17,7 +17,9 @@ from robokin_ros.core.collision.rake import (
     Rake,
     are_near,
     new_rake,
+    place_at,
     place_groups,
+    room_of,
     roots_are_near,
 )
 from robokin_ros.core.collision.sphere_model import SphereModel
@@ -29,10 +31,7 @@ from robokin_ros.core.spatial.vectors import Vector, dot, load_frame, rotate, su
 START = 0  # the first row of a problem's ends
 _RAKE = 8  # samples: a line has a multiple of this, however many lanes there are
 _LEAST_PADDING = 0.1  # of the padding, for a pair that hardly moves
-_DEEPEST_OVERLAP = 0.06  # m: a pair whose spheres overlap by more at an end is left to validation
-_BISECTIONS = 11  # find a pair's distance at an end to 0.03 mm
 _POSTURES = 4  # a pair that is close in so many random ones is built that way
-_FAR = 1e3  # m
 
 
 class RrtSettings(NamedTuple):
@@ -103,38 +102,9 @@ def distance_between(weights: Array, a: Array, b: Array) -> float:
 
 
 @kernel
-def _place_at(checker: ValidityChecker, q: Array) -> None:
-    for j in range(q.size):
-        checker.rake.q[0, j] = q[j]
-    place_groups(checker.problem.model, checker.rake)
-
-
-@kernel
-def _is_near(checker: ValidityChecker, pair: int, distance: float) -> bool:
-    model, rake, tolerance = checker.problem.model, checker.rake, checker.problem.settings.tolerance
-    return roots_are_near(model, pair, rake.placed, distance) and are_near(
-        model, pair, rake, distance, tolerance
-    )
-
-
-@kernel
-def _room_at(checker: ValidityChecker, pair: int, most: float) -> float:
-    """The largest distance up to `most` that the placed pair passes."""
-    low, high = -_DEEPEST_OVERLAP, most
-    if not _is_near(checker, pair, high):
-        return high
-    if _is_near(checker, pair, low):
-        return -_FAR
-    for _ in range(_BISECTIONS):
-        middle = 0.5 * (low + high)
-        low, high = (low, middle) if _is_near(checker, pair, middle) else (middle, high)
-    return low - 2.0 * (high - low)  # the end itself must pass, whatever is rounded
-
-
-@kernel
 def new_checker(problem: Problem, padding: float) -> ValidityChecker:
     model, ends, weights = problem.model, problem.ends, problem.weights
-    count, q = len(model.pairs), np.empty(weights.size)
+    count, q, tolerance = len(model.pairs), np.empty(weights.size), problem.settings.tolerance
     order, near = np.empty(count, np.int64), np.empty(count, np.int64)
     required, rake = np.empty((len(ends) + 1, count)), new_rake(model, weights.size)
     checker, full = ValidityChecker(problem, rake, required, order, near), required[len(ends)]
@@ -143,22 +113,24 @@ def new_checker(problem: Problem, padding: float) -> ValidityChecker:
         for j in range(weights.size):
             mobility, total = mobility + model.bounds[pair, j], total + weights[j]
         fraction = min(max(mobility / total, _LEAST_PADDING), 1.0)
-        full[pair] = max(model.margins[pair], LEAST_MARGIN) + fraction * padding
+        full[pair] = (
+            max(model.margins[pair], LEAST_MARGIN) - model.excesses[pair] + fraction * padding
+        )
         order[pair] = count - 1 - pair  # obstacles before the arm's own links
     for end in range(len(ends)):
-        _place_at(checker, ends[end])
+        place_at(model, rake, ends[end])
         for pair in range(count):
-            required[end, pair] = _room_at(checker, pair, full[pair])
+            required[end, pair] = room_of(model, pair, rake, full[pair], tolerance)
     close = 0
     for pair in range(count):
         if required[START, pair] < full[pair] and required[START + 1, pair] < full[pair]:
             near[close], close = pair, close + 1
     for posture in range(_POSTURES if close else 0):
         fill_sample(problem, posture, q)
-        _place_at(checker, q)
+        place_at(model, rake, q)
         before, close = close, 0
         for pair in near[:before]:
-            if _is_near(checker, pair, full[pair]):
+            if room_of(model, pair, rake, full[pair], tolerance) < full[pair]:
                 near[close], close = pair, close + 1
     for pair in near[:close]:  # these cannot be expected to part
         for end in range(len(ends)):
