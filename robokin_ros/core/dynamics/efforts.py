@@ -8,22 +8,35 @@ import numpy as np
 
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.dynamics.newton_euler import torques
-from robokin_ros.core.model.body_table import DAMPING, FRICTION, GAIN, SOURCE
+from robokin_ros.core.model.body_table import (
+    DAMPING,
+    FRICTION,
+    GAIN,
+    MASS,
+    MASS_MOMENT,
+    PARENT,
+    PRISMATIC,
+    SOURCE,
+)
 from robokin_ros.core.model.chain import Chain
 from robokin_ros.core.model.limits import Limits
 
 _POSTURES = 2000  # random ones, enough to come near each joint's worst
+_ORIGIN = slice(9, 12)  # the columns of a body's origin, in its parent's frame
+_FAR_OUT = 1e30  # kg m: stands for a prismatic joint's load, whose lever has no fixed length
 
 
 class Efforts(NamedTuple):
     """For each joint: its limit (inf where none is enforced), and its friction.
 
     Coulomb friction is always counted against the limit, whichever way the joint moves.
+    `holds_anywhere` is whether the limits provably suffice to hold the arm in every posture.
     """
 
     limit: Array
     viscous: Array
     coulomb: Array
+    holds_anywhere: bool
 
 
 def placeholder_efforts(chain: Chain, limits: Limits) -> tuple[int, ...]:
@@ -47,7 +60,22 @@ def placeholder_efforts(chain: Chain, limits: Limits) -> tuple[int, ...]:
 def enforced_efforts(chain: Chain, limits: Limits, unchecked: tuple[int, ...]) -> Efforts:
     limit = limits.effort.copy()
     limit[list(unchecked)] = np.inf
-    return Efforts(limit, *_friction(chain))
+    viscous, coulomb = _friction(chain)
+    return Efforts(limit, viscous, coulomb, bool((_holding_bound(chain) + coulomb < limit).all()))
+
+
+def _holding_bound(chain: Chain) -> Array:
+    """What gravity would ask of each joint if all that it carries lay level, in one line."""
+    bodies = chain.bodies
+    slides, mass = bodies[:, PRISMATIC] != 0.0, bodies[:, MASS].copy()
+    moment = np.linalg.norm(bodies[:, MASS_MOMENT : MASS_MOMENT + 3], axis=1)
+    offsets = np.linalg.norm(bodies[:, _ORIGIN], axis=1)
+    for row in reversed(range(len(bodies))):
+        if (parent := int(bodies[row, PARENT])) >= 0:
+            mass[parent] += mass[row]
+            moment[parent] += _FAR_OUT if slides[row] else moment[row] + mass[row] * offsets[row]
+    load = np.linalg.norm(chain.gravity) * np.abs(bodies[:, GAIN]) * np.where(slides, mass, moment)
+    return np.bincount(bodies[:, SOURCE].astype(int), load).astype(np.float64)
 
 
 def _friction(chain: Chain) -> tuple[Array, Array]:

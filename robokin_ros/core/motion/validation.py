@@ -7,7 +7,6 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
-from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.collision.scene import Scene, checker_of, scene_for
 from robokin_ros.core.errors import LimitError, TrajectoryError
 from robokin_ros.core.model.limits import unit
@@ -15,7 +14,13 @@ from robokin_ros.core.motion.continuous_collision import VALIDATION_FRACTION, Cl
 from robokin_ros.core.motion.tilt import check_tilts
 from robokin_ros.core.motion.timing.utilisation import limits_effort
 from robokin_ros.core.motion.trajectory.curve import HALF_NANOSECOND
-from robokin_ros.core.motion.trajectory.extrema import effort_peaks, effort_samples, kinematic_peaks
+from robokin_ros.core.motion.trajectory.extrema import (
+    HIGHEST,
+    LOWEST,
+    VELOCITY,
+    effort_peaks,
+    kinematic_peaks,
+)
 from robokin_ros.core.motion.trajectory.trajectory import Trajectory, curve_of
 
 # An encoder may read this far outside a limit, and the arm may then move back in.
@@ -43,17 +48,11 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
     if len(trajectory.times) == 1:  # a hold: check it as a segment that stays put
         times, *states = (np.repeat(points, 2, axis=0) for points in curve_of(trajectory))
         trajectory = Trajectory(times + (0.0, 1.0), *states)
-    lowest, highest, speeds, accelerations, jerks = kinematic_peaks(*curve_of(trajectory))
-    _check_positions(arm, trajectory, lowest, highest)
-    _check_rate(arm, trajectory, "velocity", speeds, arm.limits.velocity)
-    _check_rate(arm, trajectory, "acceleration", accelerations, arm.limits.acceleration)
-    jerks -= _jerk_noise(trajectory)
-    for span in trajectory.jerk_exempt:
-        first, last = trajectory.times.searchsorted(np.array(span) - HALF_NANOSECOND)
-        jerks[first:last] = 0.0
-    _check_rate(arm, trajectory, "jerk", jerks, arm.limits.jerk)
+    peaks = kinematic_peaks(*curve_of(trajectory))
+    if not _is_clearly_within(arm, peaks):
+        _check_kinematics(arm, trajectory, peaks)
     if limits_effort(arm):
-        efforts = peak_efforts(arm, trajectory, speeds)
+        efforts = peak_efforts(arm, trajectory, peaks[VELOCITY])
         _check_rate(arm, trajectory, "effort", efforts, internals_of(arm).efforts.limit)
     check_tilts(arm, trajectory)
     if scene is not None:
@@ -71,7 +70,6 @@ def check_clearance(scene: Scene, trajectory: Trajectory) -> None:
 def peak_efforts(arm: Arm, trajectory: Trajectory, speeds: Array) -> Array:
     """Segments x joints: the largest effort, with Coulomb friction always against the joint."""
     chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
-    spend_samples(effort_samples(trajectory.times, speeds), at_once=False)
     peaks = effort_peaks(chain.bodies, chain.gravity, efforts.viscous, curve_of(trajectory), speeds)
     return peaks + efforts.coulomb
 
@@ -99,7 +97,7 @@ def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
     names = arm.joint_names
     if q.shape[1] != len(names):
         raise TrajectoryError(f"The trajectory has {q.shape[1]} joints, the arm {len(names)}.")
-    stalled = np.flatnonzero(times[1:] <= times[:-1])
+    stalled = (times[1:] <= times[:-1]).nonzero()[0]
     if stalled.size:
         i = stalled[0]
         raise TrajectoryError(
@@ -115,6 +113,26 @@ def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
                 f"A trajectory must end at rest, but joint '{names[j]}' ends with a {quantity} "
                 f"of {last[j]:.3g} {unit(quantity, arm.prismatic[j])}."
             )
+
+
+def _is_clearly_within(arm: Arm, peaks: Array) -> bool:
+    """Whether no `kinematic_peaks` need an allowance or an exemption, as is usual."""
+    limits = arm.limits
+    most = np.array([limits.upper, limits.velocity, limits.acceleration, limits.jerk])
+    inside = np.count_nonzero(peaks[HIGHEST:] < most[:, None])
+    return bool(inside + np.count_nonzero(peaks[LOWEST] > limits.lower) == peaks.size)
+
+
+def _check_kinematics(arm: Arm, trajectory: Trajectory, peaks: Array) -> None:
+    lowest, highest, speeds, accelerations, jerks = peaks
+    _check_positions(arm, trajectory, lowest, highest)
+    _check_rate(arm, trajectory, "velocity", speeds, arm.limits.velocity)
+    _check_rate(arm, trajectory, "acceleration", accelerations, arm.limits.acceleration)
+    jerks -= _jerk_noise(trajectory)
+    for span in trajectory.jerk_exempt:
+        first, last = trajectory.times.searchsorted(np.array(span) - HALF_NANOSECOND)
+        jerks[first:last] = 0.0
+    _check_rate(arm, trajectory, "jerk", jerks, arm.limits.jerk)
 
 
 def _check_positions(arm: Arm, trajectory: Trajectory, lowest: Array, highest: Array) -> None:

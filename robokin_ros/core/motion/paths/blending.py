@@ -13,7 +13,13 @@ from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.motion.paths.path_ik import motion_bounds
 from robokin_ros.core.motion.paths.segments import PathSegment
-from robokin_ros.core.motion.timing.utilisation import ANGULAR_SPEED, SCALE, SPEED, tool_rates
+from robokin_ros.core.motion.timing.utilisation import (
+    ANGULAR_SPEED,
+    SCALE,
+    SPEED,
+    limits_tool,
+    tool_rates,
+)
 from robokin_ros.core.motion.trajectory.curve import (
     CUSP_COSINE,
     Curve,
@@ -31,16 +37,21 @@ class Path(NamedTuple):
     """The joints from one stop to the next, as a curve in s. Each interval has its own limits.
 
     `places` gives each knot's command index plus the fraction of that command's path, and
-    `owners` each interval's command, or -1 in a blend.
+    `owners` each interval's command, or -1 in a blend. `limits_tool` is whether any of the
+    limits bounds the tip.
     """
 
     curve: Curve
     places: Array
     limits: Array
     owners: Indices
+    limits_tool: bool
 
     def intervals_at(self, s: Array) -> Indices:
         return self.curve.knots[1:-1].searchsorted(s, side="right")
+
+    def limits_at(self, s: Array) -> Array:
+        return self.limits.take(self.intervals_at(s), axis=0)
 
 
 class _Part(NamedTuple):
@@ -62,9 +73,10 @@ def plain_path(segment: PathSegment) -> Path:
     """One segment, in its own parameter."""
     count = segment.curve.knots.size - 1
     first, last = segment.places
-    limits = np.tile(segment.limits, (count, 1))
+    limits = segment.limits[None].repeat(count, axis=0)
     places = first + (last - first) * segment.curve.knots
-    return Path(segment.curve, places, limits, np.full(count, segment.index))
+    owners = np.full(count, segment.index)
+    return Path(segment.curve, places, limits, owners, limits_tool(segment.limits))
 
 
 def blended_path(arm: Arm, segments: list[PathSegment], notes: list[str]) -> Path:
@@ -164,7 +176,8 @@ def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
     part_of = (0.5 * starts + 0.25).astype(np.int64)
     bounds = np.array([(u[0], u[-1]) for u in samples]).ravel()
     places = np.interp(np.append(starts, ends[-1]), bounds, np.ravel([p.places for p in parts]))
-    return Path(curve, places, limits[part_of], np.array([part.owner for part in parts])[part_of])
+    owners = np.array([part.owner for part in parts])[part_of]
+    return Path(curve, places, limits[part_of], owners, limits_tool(strictest))
 
 
 def _ds_du(arm: Arm, limits: Array, q: Array, dq: Array, ddq: Array) -> Array:

@@ -80,8 +80,9 @@ def motion_bounds(arm: Arm, q: Array) -> Array:
     A revolute joint counts as at least 0.1 m/rad, which makes 0.1 mm stand for 1 mrad too.
     """
     prismatic, reach = arm.prismatic, 3.0 * internals_of(arm).solver.length
-    if prismatic.any():
-        reach += np.abs(q[:, prismatic & np.logical_or.accumulate(~prismatic)]).max(axis=0).sum()
+    if not np.count_nonzero(prismatic):
+        return np.full(prismatic.size, max(reach, TURN_RADIUS))
+    reach += np.abs(q[:, prismatic & np.logical_or.accumulate(~prismatic)]).max(axis=0).sum()
     return np.where(prismatic, 1.0, max(reach, TURN_RADIUS))
 
 

@@ -130,15 +130,28 @@ def broken_limit(limits: Array, times: Array, points: Array) -> tuple[Cause, int
     return Cause.NONE, NO_JOINT
 
 
-@kernel
 def effort_utilisation(
     bodies: Array, gravity: Array, limits: Array, times: Array, points: Array
 ) -> tuple[float, int]:
     """The highest utilisation of an effort limit, and its joint. It is exact where it is high."""
+    used, speeds = _coarse_effort(bodies, gravity, limits, times, points)
+    if used < _CLEARLY_SAFE:
+        return used, 0
+    peaks = effort_peaks(bodies, gravity, limits[VISCOUS], Curve(times, *points), speeds)
+    peaks /= limits[EFFORT]
+    i, joint = divmod(int(peaks.argmax()), peaks.shape[1])
+    return float(peaks[i, joint]), joint
+
+
+@kernel
+def _coarse_effort(
+    bodies: Array, gravity: Array, limits: Array, times: Array, points: Array
+) -> tuple[float, Array]:
+    """The highest utilisation among a few samples, and a bound on each segment's speeds."""
     q, qd, qdd, count = points[0], points[1], points[2], points.shape[2]
     state, at = np.empty((bodies.shape[0], STATE_WIDTH)), np.empty((4, count))
     speeds, down = np.empty((times.size - 1, count)), (gravity[0], gravity[1], gravity[2])
-    used, joint = 0.0, 0
+    used = 0.0
     for i in range(times.size - 1):
         h, fastest = times[i + 1] - times[i], 0.0
         for j in range(count):
@@ -154,15 +167,7 @@ def effort_utilisation(
             for j in range(count):
                 effort = abs(at[3, j]) + limits[VISCOUS, j] * speeds[i, j]
                 used = max(used, effort / limits[EFFORT, j])
-    if used < _CLEARLY_SAFE:
-        return used, joint
-    peaks = effort_peaks(bodies, gravity, limits[VISCOUS], Curve(times, q, qd, qdd), speeds)
-    used = 0.0
-    for i in range(times.size - 1):
-        for j in range(count):
-            if peaks[i, j] / limits[EFFORT, j] > used:
-                used, joint = peaks[i, j] / limits[EFFORT, j], j
-    return used, joint
+    return used, speeds
 
 
 def first_stop(arm: Arm, state: Array, period: float, scale: float) -> Curve:

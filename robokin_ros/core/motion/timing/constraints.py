@@ -5,6 +5,7 @@ With ' for d/ds, a joint's velocity is q' sqrt(x), and its acceleration q' u + q
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import torques
 from robokin_ros.core.errors import LimitError
 from robokin_ros.core.model.limits import unit
@@ -23,8 +25,8 @@ from robokin_ros.core.motion.timing.utilisation import (
     SCALE,
     TOOL_COLUMNS,
     holding_torques,
+    joint_rates,
     limits_effort,
-    limits_tool,
     tool_rates,
 )
 from robokin_ros.core.motion.trajectory.curve import refined
@@ -35,6 +37,8 @@ _JERK_FOR_CURVATURE = 0.7  # of the jerk limit: the rest is for changes of the p
 _EFFORT_FOR_VISCOSITY = 0.9  # of the spare effort: the rest is for speeding up
 # The grid has at least so many points, and one for each such turn of the path (rad).
 _FEWEST_POINTS, _TURN_PER_POINT, _MOST_POINTS_PER_INTERVAL = 120, 0.05, 40
+# Its first and last intervals get more points, at these fractions of them from the path's end.
+_NEAR_AN_END = 3.0 ** -np.arange(5.0, 0.0, -1.0)
 # A circle of accelerations is replaced by the inscribed polygon with these edge normals.
 _NORMALS = np.radians([-75.0, -45.0, -15.0, 15.0, 45.0, 75.0])
 _INSCRIBED = np.cos(np.radians(15.0))
@@ -51,52 +55,85 @@ class Constraints(NamedTuple):
     rows: Array
 
 
-def constraints_along(arm: Arm, path: Path, jerk_limited: bool = True) -> Constraints:
-    """Raises `LimitError` where the arm could not even stand still."""
+def constraints_along(
+    arm: Arm, path: Path, jerk_limited: bool = True, with_efforts: bool = True
+) -> Constraints:
+    """Raises `LimitError` where the arm could not even stand still, `with_efforts` or not."""
     grid = _grid(path)
     spend_samples(grid.size)
     q, dq, ddq = path.curve.at(grid)
-    limits = path.limits[path.intervals_at(grid)]
+    limits = path.limits_at(grid)
     limits[1:] = np.minimum(limits[1:], limits[:-1])  # a point on a border keeps to both sides
-    scale = limits[:, SCALE, None]
-    slowness = (np.abs(dq) / (scale * arm.limits.velocity)).max(axis=1)
-    bound = _PLANNED_ACCELERATION * scale * arm.limits.acceleration
-    blocks = [np.array([dq, ddq, -bound, bound])]
-    if limits_tool(limits):
+    scale = limits[:, SCALE].copy()
+    rows, slowness, for_jerk = _joint_constraints(grid, dq, ddq, scale, joint_rates(arm))
+    if path.limits_tool:
         rates = tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)
         tool = limits.T[TOOL_COLUMNS]
         slowness = np.maximum(slowness, (_lengths(rates[:2]) / tool[:2]).max(axis=0))
         for k in np.flatnonzero(tool[2:].min(axis=1) < np.inf):  # linear, angular
-            blocks.append(_tool_rows(rates[k], rates[k + 2], tool[k + 2]))
+            rows = np.concatenate([rows, _tool_rows(rates[k], rates[k + 2], tool[k + 2])], axis=2)
     max_x = (_PLANNED_VELOCITY / np.maximum(slowness, 1e-6 * slowness.max())) ** 2
     if jerk_limited:
-        max_x = np.minimum(max_x, _max_x_for_jerk(arm, grid, ddq, scale))
-    found = Constraints(grid, dq, ddq, scale, max_x, np.concatenate(blocks, axis=2))
-    return _with_efforts(arm, path, q, found) if limits_effort(arm) else found
+        max_x = np.minimum(max_x, for_jerk)
+    found = Constraints(grid, dq, ddq, scale, max_x, rows)
+    efforts = internals_of(arm).efforts
+    if not limits_effort(arm) or (efforts.holds_anywhere and not with_efforts):
+        return found
+    holding = holding_torques(arm, q)
+    _check_holding(arm, path, grid, q, np.abs(holding) + efforts.coulomb)
+    return _with_efforts(arm, q, holding, found) if with_efforts else found
 
 
 def _grid(path: Path) -> Array:
     """Denser where the path turns, and towards its ends, where a slow move is soon at speed."""
     knots, values, _, ddq = path.curve
-    widths, d2, chords = np.diff(knots), _lengths(ddq), _lengths(np.diff(values, axis=0))
-    turn = np.maximum(d2[:-1], d2[1:]) * widths**2 / (chords + 1e-300)
-    for_turn = np.minimum(turn / _TURN_PER_POINT, _MOST_POINTS_PER_INTERVAL)
-    grid = refined(knots, np.maximum(for_turn, _FEWEST_POINTS * widths / knots[-1]))
-    closer = 3.0 ** -np.arange(5.0, 0.0, -1.0)
-    ending = grid[-1] - (grid[-1] - grid[-2]) * closer[::-1]
-    return np.concatenate([grid[:1], grid[1] * closer, grid[1:-1], ending, grid[-1:]])
+    grid = refined(knots, _points_per_interval(knots, values, ddq))
+    ending = grid[-1] - (grid[-1] - grid[-2]) * _NEAR_AN_END[::-1]
+    return np.concatenate([grid[:1], grid[1] * _NEAR_AN_END, grid[1:-1], ending, grid[-1:]])
+
+
+@kernel
+def _points_per_interval(knots: Array, q: Array, ddq: Array) -> Array:
+    counts = np.empty(knots.size - 1)
+    for i in range(counts.size):
+        width, chord, before, after = knots[i + 1] - knots[i], 0.0, 0.0, 0.0
+        for j in range(q.shape[1]):
+            chord += (q[i + 1, j] - q[i, j]) ** 2
+            before, after = before + ddq[i, j] ** 2, after + ddq[i + 1, j] ** 2
+        turn = math.sqrt(max(before, after)) * width**2 / (math.sqrt(chord) + 1e-300)
+        for_turn = min(turn / _TURN_PER_POINT, _MOST_POINTS_PER_INTERVAL)
+        counts[i] = max(for_turn, _FEWEST_POINTS * width / knots[counts.size])
+    return counts
+
+
+@kernel
+def _joint_constraints(
+    grid: Array, dq: Array, ddq: Array, scale: Array, rates: Array
+) -> tuple[Array, Array, Array]:
+    """What the joints' limits on acceleration, velocity and jerk ask of each point.
+
+    Those are its rows, the least time for a unit of s, and the x at which the change of curvature
+    alone takes most of the jerk limit.
+    """
+    rows = np.empty((4, grid.size, dq.shape[1]))
+    slowness, for_jerk = np.empty(grid.size), np.empty(grid.size)
+    for i in range(grid.size):
+        before, speed, change = max(i - 1, 0), 0.0, 0.0
+        for j in range(dq.shape[1]):
+            bound = _PLANNED_ACCELERATION * scale[i] * rates[1, j]
+            rows[A, i, j], rows[B, i, j] = dq[i, j], ddq[i, j]
+            rows[LOW, i, j], rows[HIGH, i, j] = -bound, bound
+            speed = max(speed, abs(dq[i, j]) / rates[0, j])
+            change = max(change, abs(ddq[i, j] - ddq[before, j]) / rates[2, j])
+        available = _JERK_FOR_CURVATURE * scale[i] * (grid[i] - grid[before])
+        slowness[i] = speed / scale[i]
+        for_jerk[i] = max(change / available if i else 0.0, 1e-30) ** (-2.0 / 3.0)
+        for_jerk[before] = min(for_jerk[before], for_jerk[i])
+    return rows, slowness, for_jerk
 
 
 def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
-
-
-def _max_x_for_jerk(arm: Arm, grid: Array, ddq: Array, scale: Array) -> Array:
-    """The x at which the change of curvature alone takes most of the jerk limit."""
-    change = np.abs(np.diff(ddq, axis=0)) / (scale[1:] * arm.limits.jerk)
-    demand = change.max(axis=1) / np.diff(grid) / _JERK_FOR_CURVATURE
-    demand = np.maximum(np.append(demand, 1e-30), np.append(1e-30, demand))
-    return np.maximum(demand, 1e-30) ** (-2.0 / 3.0)
 
 
 def _tool_rows(d1: Array, d2: Array, limit: Array) -> Array:
@@ -112,11 +149,9 @@ def _tool_rows(d1: Array, d2: Array, limit: Array) -> Array:
     return rows
 
 
-def _with_efforts(arm: Arm, path: Path, q: Array, found: Constraints) -> Constraints:
+def _with_efforts(arm: Arm, q: Array, holding: Array, found: Constraints) -> Constraints:
     """Add the torques, M q' u + (M q'' + C(q') q') x + gravity + friction."""
     efforts, bodies = internals_of(arm).efforts, internals_of(arm).chain.bodies
-    holding = holding_torques(arm, q)
-    _check_holding(arm, path, found.grid, q, np.abs(holding) + efforts.coulomb)
     available, weightless = efforts.limit - efforts.coulomb, np.zeros(3)
     rows = np.empty((4, *q.shape))
     rows[A] = torques(bodies, weightless, q, np.zeros(q.shape), found.dq, False)

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from robokin_ros.core.arrays import Array, Indices
-from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.compiler.jit import inlined, kernel
 from robokin_ros.core.motion.paths.path_ik import motion_bounds
 from robokin_ros.core.motion.timing.timed_path import TimedPath
-from robokin_ros.core.motion.timing.utilisation import (
-    SCALE,
-    joint_rates,
-    limits_effort,
-    limits_tool,
-    point_utilisation,
-)
+from robokin_ros.core.motion.timing.utilisation import SCALE, point_utilisation
 from robokin_ros.core.motion.trajectory.curve import Curve, refined
-from robokin_ros.core.motion.trajectory.quintic import extremes, hermite, state_at
+from robokin_ros.core.motion.trajectory.quintic import (
+    State,
+    extremes,
+    hermite,
+    rate_bounds,
+    state_at,
+    value,
+)
 from robokin_ros.core.motion.validation import position_range
 
 _POSITION_ERROR = 5e-5  # m
@@ -28,6 +30,7 @@ _NEAR = 0.8  # the utilisation from which those errors could matter
 # Where the result passes such a limit all the same, they shrink by these, to keep more points.
 _TIGHTENINGS = (0.25, 0.1, 0.0, 0.0)
 _CHECKS_PER_SEGMENT = 12
+_ROUNDING = 1e-10  # rad or m past a position limit, well inside what validation allows
 
 
 class _Rules(NamedTuple):
@@ -40,26 +43,32 @@ class _Rules(NamedTuple):
 def decimate(timed: TimedPath) -> Curve:
     """The points of the motion that are needed to draw it."""
     arm, motion, used = timed.arm, timed.motion, timed.used
-    reach = motion_bounds(arm, motion.values)
-    bounds = np.vstack([*position_range(arm, motion.values[0]), joint_rates(arm)])
+    reach, limits = motion_bounds(arm, motion.values), arm.limits
+    lower, upper = position_range(arm, motion.values[0])
+    bounds = np.array([lower, upper, limits.velocity, limits.acceleration, limits.jerk])
     if not timed.jerk_limited:
         bounds[-1] = np.inf
+    allowed = np.full((motion.knots.size, 3), np.inf)
+    allowed[:, 0] = _POSITION_ERROR
+    rules = _Rules(bounds, timed.limits[:, SCALE].copy(), reach, allowed)
+    if used is None:
+        return _only(motion, _needed_points(motion, rules))
     of_speed = _SPEED_ERROR * (np.abs(motion.d1) @ reach)
     of_acceleration = _ACCELERATION_ERROR * (np.abs(motion.d2) @ reach)
-    near = np.maximum(used.tool_acceleration, used.effort.max(axis=1)) > _NEAR
-    allowed = np.full((len(near), 3), _POSITION_ERROR)
     allowed[:, 1] = np.where(used.tool_speed > _NEAR, of_speed, np.inf)
-    allowed[:, 2] = np.where(near, of_acceleration, np.inf)
-    rules = _Rules(bounds, timed.limits[:, SCALE].copy(), reach, allowed)
-    has_coupled_limits = limits_effort(arm) or limits_tool(timed.limits)
+    allowed[:, 2] = np.where(used.force > _NEAR, of_acceleration, np.inf)
     for shrink in _TIGHTENINGS:
         kept = _needed_points(motion, rules)
-        sparse = Curve(*(np.take(points, kept, axis=0) for points in motion))
-        if not has_coupled_limits or not (over := _near_violations(timed, sparse, kept)).size:
+        sparse = _only(motion, kept)
+        if not (over := _near_violations(timed, sparse, kept)).size:
             break
         allowed[over, 1] = shrink * np.minimum(allowed[over, 1], of_speed[over])
         allowed[over, 2] = shrink * np.minimum(allowed[over, 2], of_acceleration[over])
     return sparse
+
+
+def _only(motion: Curve, kept: Indices) -> Curve:
+    return Curve(*[points.take(kept, axis=0) for points in motion])
 
 
 def _near_violations(timed: TimedPath, sparse: Curve, kept: Indices) -> Indices:
@@ -67,33 +76,55 @@ def _near_violations(timed: TimedPath, sparse: Curve, kept: Indices) -> Indices:
     times = refined(sparse.knots, np.maximum(np.diff(kept) / 2, _CHECKS_PER_SEGMENT))
     before = timed.motion.knots[1:-1].searchsorted(times, side="right")
     limits = np.maximum(timed.limits[before], timed.limits[before + 1])
-    speed, acceleration, effort = point_utilisation(timed.arm, *sparse.at(times), limits)
-    over = before[np.maximum(np.maximum(speed, acceleration), effort.max(axis=1)) > 1.0]
+    used = point_utilisation(timed.arm, *sparse.at(times), limits, timed.with_efforts)
+    over = before[np.maximum(used.tool_speed, used.force) > 1.0]
     return np.append(over, over + 1)
 
 
-@kernel
-def _spans(motion: Curve, a: int, b: int, rules: _Rules, stray: Array) -> bool:
-    """Whether one quintic from point a to point b stays near those between, and within bounds."""
-    (times, q, qd, qdd), (bounds, scales, reach, slack) = motion, rules
-    duration, scale = times[b] - times[a], 1.0
-    for i in range(a, b + 1):
+@inlined
+def _state(motion: Curve, i: int, j: int) -> State:
+    return motion.values[i, j], motion.d1[i, j], motion.d2[i, j]
+
+
+@inlined
+def _stays_near(motion: Curve, a: int, b: int, rules: _Rules, stray: Array) -> bool:
+    """Whether one quintic from point a to point b stays near the points between."""
+    (times, q, qd, qdd), reach, allowed = motion, rules.motion_bounds, rules.allowed
+    rates_matter = False
+    for i in range(a + 1, b):
         stray[i, 0] = stray[i, 1] = stray[i, 2] = 0.0
-        scale = min(scale, scales[i])
+        rates_matter |= min(allowed[i, 1], allowed[i, 2]) < math.inf
     for j in range(q.shape[1]):
-        p = hermite((q[a, j], qd[a, j], qdd[a, j]), (q[b, j], qd[b, j], qdd[b, j]), duration)
+        p = hermite(_state(motion, a, j), _state(motion, b, j), times[b] - times[a])
         for i in range(a + 1, b):
-            position, velocity, acceleration = state_at(p, times[i] - times[a])
-            stray[i, 0] += reach[j] * abs(position - q[i, j])
-            stray[i, 1] += reach[j] * abs(velocity - qd[i, j])
-            stray[i, 2] += reach[j] * abs(acceleration - qdd[i, j])
-            if stray[i, 0] > slack[i, 0] or stray[i, 1] > slack[i, 1] or stray[i, 2] > slack[i, 2]:
+            stray[i, 0] += reach[j] * abs(value(p, times[i] - times[a]) - q[i, j])
+            if stray[i, 0] > allowed[i, 0]:
                 return False
-        peaks = extremes(p, duration)
-        if peaks[0] < bounds[0, j] - 1e-10 or peaks[1] > bounds[1, j] + 1e-10:
+            if rates_matter:
+                _, velocity, acceleration = state_at(p, times[i] - times[a])
+                stray[i, 1] += reach[j] * abs(velocity - qd[i, j])
+                stray[i, 2] += reach[j] * abs(acceleration - qdd[i, j])
+                if stray[i, 1] > allowed[i, 1] or stray[i, 2] > allowed[i, 2]:
+                    return False
+    return True
+
+
+@inlined
+def _stays_within(motion: Curve, a: int, b: int, rules: _Rules) -> bool:
+    """Whether that quintic keeps to the joints' limits."""
+    duration, bounds, scale = motion.knots[b] - motion.knots[a], rules.bounds, 1.0
+    for i in range(a, b + 1):
+        scale = min(scale, rules.scales[i])
+    for j in range(bounds.shape[1]):
+        start, end = _state(motion, a, j), _state(motion, b, j)
+        most = scale * bounds[2, j], scale * bounds[3, j], scale * bounds[4, j]
+        speed, acceleration, jerk = rate_bounds(start, end, duration, most)
+        if speed > most[0] or acceleration > most[1] or jerk > most[2]:
             return False
-        for k in range(2, 5):
-            if peaks[k] > scale * bounds[k, j]:
+        middle, swing = 0.5 * (start[0] + end[0]), 0.5 * speed * duration
+        if middle - swing < bounds[0, j] or middle + swing > bounds[1, j]:
+            lowest, highest, _, _, _ = extremes(hermite(start, end, duration), duration)
+            if lowest < bounds[0, j] - _ROUNDING or highest > bounds[1, j] + _ROUNDING:
                 return False
     return True
 
@@ -104,12 +135,12 @@ def _needed_points(motion: Curve, rules: _Rules) -> Indices:
     last, count = motion.knots.size - 1, 1
     kept, stray = np.zeros(last + 1, np.int64), np.empty((last + 1, 3))
     while kept[count - 1] < last:
-        start = kept[count - 1]
-        good, bad = start + 1, last + 1
+        a = kept[count - 1]
+        good, bad = a + 1, last + 1
         while bad - good > 1:
-            trial = min(2 * good - start, last) if bad > last else (good + bad) // 2
-            fits = _spans(motion, start, trial, rules, stray)
-            good, bad = (trial, bad) if fits else (good, trial)
+            b = min(2 * good - a, last) if bad > last else (good + bad) // 2
+            fits = _stays_near(motion, a, b, rules, stray) and _stays_within(motion, a, b, rules)
+            good, bad = (b, bad) if fits else (good, b)
         kept[count] = good
         count += 1
     return kept[:count]

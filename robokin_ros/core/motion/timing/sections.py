@@ -17,6 +17,7 @@ from robokin_ros.core.motion.timing.profiles import time_scaling
 from robokin_ros.core.motion.timing.s_curve import s_curve
 from robokin_ros.core.motion.timing.slowdowns import find_slowdowns, profile_notes
 from robokin_ros.core.motion.timing.time_optimal import time_optimal, time_with_profile
+from robokin_ros.core.motion.timing.timed_path import TimedPath
 from robokin_ros.core.motion.timing.utilisation import SCALE, joint_rates, limits_tool
 from robokin_ros.core.motion.trajectory.curve import Curve
 from robokin_ros.core.motion.trajectory.trajectory import Slowdown, Trajectory
@@ -96,24 +97,42 @@ def _along_path(arm: Arm, segments: list[PathSegment], notes: list[str]) -> Sect
         timed = time_with_profile(arm, plain_path(first), profile)
         if not first.move.duration:
             notes += profile_notes(timed, profile, first.index)
-    else:
-        is_even = first.is_straight or (first.in_joint_space and not limits_tool(first.limits))
-        is_plain = len(segments) == 1 and is_even
-        path = plain_path(first) if is_plain else blended_path(arm, segments, notes)
-        timed = time_optimal(arm, path)
-    path, slowdowns = timed.path, tuple(find_slowdowns(timed))
-    ends = np.interp([segment.places[1] for segment in segments], path.places, path.curve.knots)
+        return _decimated(timed, segments)
+    is_even = first.is_straight or (first.in_joint_space and not limits_tool(first.limits))
+    is_plain = len(segments) == 1 and is_even
+    path = plain_path(first) if is_plain else blended_path(arm, segments, notes)
+    # Torques are most of the work, and most arms are strong enough for their other limits.
+    try:
+        return _decimated(time_optimal(arm, path, with_efforts=False), segments)
+    except LimitError as error:
+        if error.quantity != "effort":
+            raise
+    return _decimated(time_optimal(arm, path), segments)
+
+
+def _decimated(timed: TimedPath, segments: list[PathSegment]) -> Section:
+    """The few points that are sent, verified."""
+    slowdowns = tuple(find_slowdowns(timed))
+    hopeless = ("position",) if timed.with_efforts else ("position", "effort")
     for slower in (*_SLOWINGS, None):
-        times = np.interp(ends, timed.scaling.values.ravel(), timed.scaling.knots)
-        times[-1] = timed.duration
-        ended = {segment.index: float(t) for segment, t in zip(segments, times, strict=True)}
+        ended = _end_times(timed, segments)
         try:
-            return _verified(arm, Section(decimate(timed), ended, timed.jerk_limited, slowdowns))
+            section = Section(decimate(timed), ended, timed.jerk_limited, slowdowns)
+            return _verified(timed.arm, section)
         except LimitError as error:
-            if slower is None or error.quantity == "position":
+            if slower is None or error.quantity in hopeless:
                 raise
             timed = timed.lasting(slower * timed.duration)
     raise AssertionError("the last attempt returns or raises")
+
+
+def _end_times(timed: TimedPath, segments: list[PathSegment]) -> dict[int, float]:
+    """When each command is over."""
+    path, scaling, times = timed.path, timed.scaling, []
+    if inner := [segment.places[1] for segment in segments[:-1]]:
+        ends = np.interp(inner, path.places, path.curve.knots)
+        times = np.interp(ends, scaling.values.ravel(), scaling.knots).tolist()
+    return {part.index: t for part, t in zip(segments, [*times, timed.duration], strict=True)}
 
 
 def _verified(arm: Arm, section: Section) -> Section:

@@ -21,9 +21,9 @@ _NOTICEABLE = 1.0  # s
 
 def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
     """At most one for each command: the joint that held it back for longest."""
-    path, speed, s = timed.path, timed.used.tool_speed[1:], timed.scaling.values[1:, 0]
-    if not speed.any():
+    if timed.used is None or not timed.used.tool_speed[1:].any():
         return []
+    path, speed, s = timed.path, timed.used.tool_speed[1:], timed.scaling.values[1:, 0]
     owners = path.owners[path.intervals_at(s)]
     used = np.concatenate([timed.rates, timed.used.effort[None, 1:]])
     borders = [0, *(np.flatnonzero(np.diff(owners)) + 1), owners.size]
@@ -38,6 +38,8 @@ def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
         if cruising.size:  # speeding up and braking are no slowdown, unless a joint is flat out
             flat_out = used[0, slow].max(axis=1) > _AT_THE_LIMIT
             slow = slow[flat_out | ((slow > cruising[0]) & (slow < cruising[-1]))]
+        if not slow.size:
+            continue
         worst = used[:, slow].transpose(1, 0, 2).reshape(slow.size, used[:, 0].size)
         by_joints = worst.max(axis=1) > timed.used.tool_acceleration[1:][slow]
         if by_joints.sum() < max(0.5 * slow.size, 1):

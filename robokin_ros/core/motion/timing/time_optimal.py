@@ -8,11 +8,12 @@ constraints are tightened there and it is redone.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from robokin_ros.core.arm import Arm
-from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import InputError
@@ -22,10 +23,12 @@ from robokin_ros.core.motion.timing.constraints import Constraints, constraints_
 from robokin_ros.core.motion.timing.profiles import time_scaling
 from robokin_ros.core.motion.timing.s_curve import TICK
 from robokin_ros.core.motion.timing.timed_path import TimedPath, within_limits
-from robokin_ros.core.motion.timing.toppra import HIGH, LOW, A, toppra
-from robokin_ros.core.motion.trajectory.curve import Curve, refined, whole_nanoseconds
+from robokin_ros.core.motion.timing.toppra import HIGH, LOW, A, Stages, fastest_x, stages_of
+from robokin_ros.core.motion.timing.utilisation import joint_rates, limits_effort
+from robokin_ros.core.motion.trajectory.curve import Curve, refined
+from robokin_ros.core.motion.trajectory.quintic import interval_of
 
-_FEWEST_STEPS, MOST_STEPS = 200, 2_000_000  # of time: to resolve any path, and to bound the memory
+_FEWEST_STEPS, MOST_STEPS = 120, 2_000_000  # of time: to resolve any path, and to bound the memory
 _STEP_ERROR = 2e-5  # m: how far the curve between two steps may stray from the path
 # Over a step h, it is taken to stray by acceleration h^2, or by jerk h^3, divided by these.
 _ACCELERATION_DIVISOR, _JERK_DIVISOR = 60.0, 400.0
@@ -39,28 +42,39 @@ _NEGLIGIBLE_EXCESS = 1.003  # is removed by slowing the whole path, which cannot
 _EXTRA_TIGHTENING, _LARGEST_TIGHTENING = 1.002, 1.3
 # The strictest place on a path may not be where a profile is fastest, so that is sped up again.
 _MOST_SPEEDUPS, _AT_THE_LIMITS, _TOO_SHORT_TO_MATTER = 5, 0.995, 0.1  # times, excess, s
-_PRODUCTS_A_SAMPLE = 4000  # of the moving average: so many take as long as timing one sample
 
 
-def time_optimal(arm: Arm, path: Path) -> TimedPath:
-    """The path from rest to rest, within every limit."""
-    bounds = constraints_along(arm, path)
-    scale, x, width = _best_acceleration_scale(arm, bounds)
-    step = _time_step(arm, path, bounds, x)
+class _Draft(NamedTuple):
+    """TOPP-RA's first answer, under a `scale` on the acceleration limits."""
+
+    scale: Array
+    x: Array
+    times: Array
+    width: float  # s: of the moving average that it needs
+    tip_acceleration: float  # m/s^2: an upper bound
+
+
+def time_optimal(arm: Arm, path: Path, with_efforts: bool = True) -> TimedPath:
+    """The path from rest to rest, within every limit, or all but those on effort."""
+    with_efforts = with_efforts and limits_effort(arm)
+    bounds = constraints_along(arm, path, with_efforts=with_efforts)
+    grid, stages = bounds.grid, stages_of(bounds.grid, bounds.rows)
+    reach = motion_bounds(arm, path.curve.values)
+    scale, x, times, width, tip_acceleration = _best_draft(arm, bounds, stages, reach)
+    tip_jerk = float(bounds.scale.max() * arm.limits.jerk.dot(reach))
+    step = _time_step(float(times[-1]), tip_acceleration, tip_jerk, width)
     window = max(math.ceil(width / step), 1)
     max_x, best = bounds.max_x.copy(), None
     for _ in range(_MOST_ROUNDS):
-        times = _arrival_times(bounds.grid, x)
-        timed = TimedPath(arm, path, _smoothed(bounds.grid, x, times, step, window))
+        scaling = _smoothed(grid, x, times, step, window)
+        timed = TimedPath(arm, path, scaling, with_efforts=with_efforts)
         if timed.excess <= _NEGLIGIBLE_EXCESS:
             return within_limits(timed)  # an earlier one may be as quick, but cruises too slowly
-        best = min(best or timed, timed, key=lambda t: t.duration * t.excess)
-        over = np.flatnonzero(np.maximum(timed.too_fast, timed.too_hard) > 1.0)
-        first = np.maximum(times.searchsorted((over - window - 1) * step) - 1, 0)
-        last = np.minimum(times.searchsorted((over + 1) * step), x.size - 1)
-        speeds = 0.5 * (timed.scaling.d1[over, 0] + timed.scaling.d1[over + 1, 0])
-        _tighten(x, first, last, speeds, timed.too_fast[over], timed.too_hard[over], max_x, scale)
-        x = toppra(bounds.grid, bounds.rows, scale, max_x)
+        if best is None or timed.duration * timed.excess < best.duration * best.excess:
+            best = timed
+        _tighten(x, times, step, window, scaling.d1, timed.too_fast, timed.too_hard, max_x, scale)
+        x = fastest_x(grid, *stages, scale, max_x)
+        times = _arrival_times(grid, x)
     assert best is not None
     return within_limits(best)
 
@@ -74,7 +88,7 @@ def time_with_profile(arm: Arm, path: Path, profile: str) -> TimedPath:
     times = refined(s.knots, np.diff(s.knots) / max(s.knots[-1] / bounds.grid.size / 3, TICK))
     check_steps(times.size, 1.0)
     scaling = Curve(times, *s.at(times)).lasting(times[-1])
-    timed = TimedPath(arm, path, scaling, jerk_limited=profile == "quintic")
+    timed = TimedPath(arm, path, scaling, profile == "quintic", limits_effort(arm))
     for _ in range(0 if profile == "ramp" else _MOST_SPEEDUPS):
         quicker = timed.duration * timed.excess
         if timed.excess > _AT_THE_LIMITS or quicker < _TOO_SHORT_TO_MATTER:
@@ -83,44 +97,63 @@ def time_with_profile(arm: Arm, path: Path, profile: str) -> TimedPath:
     return within_limits(timed)
 
 
+@kernel
 def _arrival_times(grid: Array, x: Array) -> Array:
-    speeds = np.sqrt(x)
-    return np.append(0.0, (2.0 * np.diff(grid) / (speeds[:-1] + speeds[1:])).cumsum())
+    times = np.zeros(grid.size)
+    for i in range(grid.size - 1):
+        mean_speed = 0.5 * (math.sqrt(x[i]) + math.sqrt(x[i + 1]))
+        times[i + 1] = times[i] + (grid[i + 1] - grid[i]) / mean_speed
+    return times
 
 
-def _accelerations(bounds: Constraints, x: Array) -> Array:
-    """The size of each joint's acceleration at the start of each interval."""
-    u = 0.5 * np.diff(x) / np.diff(bounds.grid)
-    return np.abs(bounds.dq[:-1] * u[:, None] + bounds.ddq[:-1] * x[:-1, None])
+@kernel
+def _peak_accelerations(
+    grid: Array, x: Array, dq: Array, ddq: Array, scale: Array, rates: Array, reach: Array
+) -> tuple[float, float]:
+    """The longest time that a joint's acceleration needs to rise, and a bound on the tip's."""
+    rise, tip = 0.0, 0.0
+    for i in range(grid.size - 1):
+        u, total = 0.5 * (x[i + 1] - x[i]) / (grid[i + 1] - grid[i]), 0.0
+        for j in range(dq.shape[1]):
+            acceleration = abs(dq[i, j] * u + ddq[i, j] * x[i])
+            rise = max(rise, acceleration / (scale[i] * rates[2, j]))
+            total += acceleration * reach[j]
+        tip = max(tip, total)
+    return rise, tip
 
 
-def _best_acceleration_scale(arm: Arm, bounds: Constraints) -> tuple[Array, Array, float]:
-    """The fraction of the acceleration limits to use, its x, and the average's window (s).
+def _best_draft(arm: Arm, bounds: Constraints, stages: Stages, reach: Array) -> _Draft:
+    """The fraction of the acceleration limits that gives the shortest move, once it is smoothed.
 
     The window lets an acceleration reverse within the jerk limit, and adds to the duration. On a
     short move, less acceleration therefore saves time.
     """
+    grid, rates = bounds.grid, joint_rates(arm)
     best, shortest, fraction = None, math.inf, 1.0
     while True:
-        scale = np.full(bounds.grid.size, fraction)
-        x = toppra(bounds.grid, bounds.rows, scale, bounds.max_x)
-        rise = _accelerations(bounds, x) / (bounds.scale[:-1] * arm.limits.jerk)
-        width, duration = _REVERSAL * float(rise.max()), _arrival_times(bounds.grid, x)[-1]
-        if best is not None and not duration + width < _WORTHWHILE * shortest:
+        scale = np.full(grid.size, fraction)
+        x = fastest_x(grid, *stages, scale, bounds.max_x)
+        rise, tip = _peak_accelerations(grid, x, bounds.dq, bounds.ddq, bounds.scale, rates, reach)
+        width, times = _REVERSAL * rise, _arrival_times(grid, x)
+        if best is not None and not times[-1] + width < _WORTHWHILE * shortest:
             return best
-        best, shortest, fraction = (scale, x, width), duration + width, _GENTLER * fraction
-        if width < _WIDE_WINDOW * duration:
+        best, shortest = _Draft(scale, x, times, width, tip), times[-1] + width
+        if width < _WIDE_WINDOW * times[-1]:
             return best
+        fraction *= _GENTLER
 
 
-def _time_step(arm: Arm, path: Path, bounds: Constraints, x: Array) -> float:
-    """A step (s) over which either the acceleration or the jerk keeps a quintic on the path."""
-    reach, duration = motion_bounds(arm, path.curve.values), _arrival_times(bounds.grid, x)[-1]
-    acceleration = (_accelerations(bounds, x) @ reach).max() + 1e-30
-    jerk = bounds.scale.max() * (arm.limits.jerk @ reach)
-    by_acceleration = math.sqrt(_ACCELERATION_DIVISOR * _STEP_ERROR / acceleration)
-    accurate = max(by_acceleration, (_JERK_DIVISOR * _STEP_ERROR / jerk) ** (1 / 3))
-    step = max(round(min(accurate, duration / _FEWEST_STEPS), 6), TICK)
+def _time_step(duration: float, tip_acceleration: float, tip_jerk: float, width: float) -> float:
+    """A step (s) over which either the acceleration or the jerk keeps a quintic on the path.
+
+    It divides the window's `width` where it can, since a wider window is time lost.
+    """
+    by_acceleration = math.sqrt(_ACCELERATION_DIVISOR * _STEP_ERROR / (tip_acceleration + 1e-30))
+    accurate = max(by_acceleration, math.pow(_JERK_DIVISOR * _STEP_ERROR / tip_jerk, 1 / 3))
+    step = min(accurate, duration / _FEWEST_STEPS)
+    if width > step:
+        step = width / math.ceil(width / step)
+    step = max(math.ceil(step * 1e6) / 1e6, TICK)
     check_steps(duration, step)
     return step
 
@@ -136,25 +169,48 @@ def check_steps(duration: float, step: float) -> None:
 def _smoothed(grid: Array, x: Array, times: Array, step: float, window: int) -> Curve:
     """s against time: the moving average of its steps controls a cubic B-spline."""
     check_steps(times[-1], step)
-    at = np.minimum(np.arange(math.ceil(times[-1] / step) + 1) * step, times[-1])
-    i = times[1:-1].searchsorted(at, side="right")
-    elapsed, u = at - times[i], 0.5 * np.diff(x) / np.diff(grid)
-    s = grid[i] + elapsed * (np.sqrt(x[i]) + 0.5 * u[i] * elapsed)
-    spend_samples(grid.size + s.size * window / _PRODUCTS_A_SAMPLE, at_once=False)
-    steps = np.convolve(np.diff(s), np.full(window, 1.0 / window))
-    steps = np.concatenate([(0.0, 0.0), steps * (grid[-1] / steps.sum()), (0.0, 0.0)])
-    before, after = steps[:-1, None], steps[1:, None]
-    values = before.cumsum(axis=0) + (after - before) / 6.0
-    values[-1] = grid[-1]
-    knots = whole_nanoseconds(np.arange(len(values), dtype=np.float64) * step)
-    return Curve(knots, values, 0.5 * (before + after) / step, (after - before) / step**2)
+    spend_samples(grid.size + window, at_once=False)
+    return Curve(*_averaged(_places(grid, x, times, step), step, window))
+
+
+@kernel
+def _places(grid: Array, x: Array, times: Array, step: float) -> Array:
+    """s at the start, and after each step of time."""
+    count = math.ceil(times[times.size - 1] / step)
+    s, i = np.empty(count + 1), 0
+    for k in range(count):
+        while i < grid.size - 2 and times[i + 1] <= k * step:
+            i += 1
+        elapsed, u = k * step - times[i], 0.5 * (x[i + 1] - x[i]) / (grid[i + 1] - grid[i])
+        s[k] = grid[i] + elapsed * (math.sqrt(x[i]) + 0.5 * u * elapsed)
+    s[count] = grid[grid.size - 1]
+    return s
+
+
+@kernel
+def _averaged(s: Array, step: float, window: int) -> tuple[Array, Array, Array, Array]:
+    """Each control point is the mean of `window` places, from rest before them to rest after."""
+    knots, shape = np.empty(s.size + window + 1), (s.size + window + 1, 1)
+    values, d1, d2 = np.empty(shape), np.empty(shape), np.empty(shape)
+    last, before, travelled, rounding = s.size - 1, 0.0, 0.0, 0.0
+    for k in range(knots.size):
+        after = (s[min(k, last)] - s[min(max(k - window, 0), last)]) / window
+        knots[k] = np.rint(k * step * 1e9) / 1e9
+        values[k, 0] = travelled + (after - before) / 6.0
+        d1[k, 0], d2[k, 0] = 0.5 * (before + after) / step, (after - before) / step**2
+        # Kahan's summation: an error that built up would be a jolt in the last step.
+        total = travelled + (after - rounding)
+        before, travelled, rounding = after, total, (total - travelled) - (after - rounding)
+    values[knots.size - 1, 0] = s[last]
+    return knots, values, d1, d2
 
 
 @kernel
 def _tighten(
     x: Array,
-    first: Indices,
-    last: Indices,
+    times: Array,
+    step: float,
+    window: int,
     speeds: Array,
     too_fast: Array,
     too_hard: Array,
@@ -163,10 +219,13 @@ def _tighten(
 ) -> None:
     """For each segment over a limit, lower the bounds at the grid points that it averages."""
     before = scale.copy()
-    for k in range(speeds.size):
+    for k in range(too_fast.size):
+        if max(too_fast[k], too_hard[k]) <= 1.0:
+            continue
         excess = min(_EXTRA_TIGHTENING * max(too_fast[k], too_hard[k]), _LARGEST_TIGHTENING)
-        allowed = (speeds[k] / excess) ** 2
-        for i in range(first[k], last[k] + 1):
+        allowed = (0.5 * (speeds[k, 0] + speeds[k + 1, 0]) / excess) ** 2
+        first = interval_of(times, (k - window - 1) * step)
+        for i in range(first, min(interval_of(times, (k + 1) * step) + 2, x.size)):
             if x[i] > allowed:
                 max_x[i] = min(max_x[i], max(allowed, x[i] / excess**4))
             if too_hard[k] > 1.0:

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.budget import spend_samples
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.paths.blending import Path
-from robokin_ros.core.motion.timing.utilisation import point_utilisation, rate_utilisation
+from robokin_ros.core.motion.timing.utilisation import (
+    Utilisation,
+    point_utilisation,
+    rate_utilisation,
+)
 from robokin_ros.core.motion.trajectory.curve import Curve
 
 # A timed path may use these fractions of the limits. The rest is for the error of decimation.
@@ -22,27 +29,36 @@ class TimedPath:
 
     Slowing a segment by the factor `too_fast` would bring it within its limits on velocity, and
     by `too_hard` within those on acceleration, jerk and effort. `excess` is the largest of all.
+    `used` is None if only the joints' rates are limited.
     """
 
-    def __init__(self, arm: Arm, path: Path, scaling: Curve, jerk_limited: bool = True) -> None:
-        self.arm, self.path, self.scaling, self.jerk_limited = arm, path, scaling, jerk_limited
+    def __init__(
+        self,
+        arm: Arm,
+        path: Path,
+        scaling: Curve,
+        jerk_limited: bool = True,
+        with_efforts: bool = True,
+    ) -> None:
+        self.arm, self.path, self.scaling = arm, path, scaling
+        self.jerk_limited, self.with_efforts = jerk_limited, with_efforts
         spend_samples(scaling.knots.size)
         self.motion, self.duration = path.curve.under(scaling), float(scaling.knots[-1])
-        self.limits = path.limits[path.intervals_at(scaling.values.ravel())]
-        self.rates = rate_utilisation(arm, self.motion, self.limits)
-        self.used = used = point_utilisation(arm, *self.motion[1:], self.limits)
-        velocity, acceleration, jerk = self.rates.max(axis=2)
-        force = _by_segment(np.maximum(used.tool_acceleration, used.effort.max(axis=1)))
-        self.too_fast = np.maximum(velocity, _by_segment(used.tool_speed)) / _ACCEPTED_VELOCITY
-        self.too_hard = np.sqrt(np.maximum(acceleration, force) / _ACCEPTED_ACCELERATION)
-        if jerk_limited:
-            self.too_hard = np.maximum(self.too_hard, np.cbrt(jerk / _ACCEPTED_JERK))
-        else:
+        self.limits = path.limits_at(scaling.values.ravel())
+        accepted = _ACCEPTED_VELOCITY, _ACCEPTED_ACCELERATION, _ACCEPTED_JERK
+        self.rates = rate_utilisation(arm, self.motion, self.limits, accepted)
+        if not jerk_limited:
             self.rates[2] = 0.0
-        self.excess = float(max(self.too_fast.max(), self.too_hard.max()))
+        self.used: Utilisation | None = None
+        speed = force = np.zeros(scaling.knots.size)
+        if with_efforts or path.limits_tool:
+            self.used = point_utilisation(arm, *self.motion[1:], self.limits, with_efforts)
+            speed, force = self.used.tool_speed, self.used.force
+        self.too_fast, self.too_hard, self.excess = _slowings(self.rates, speed, force)
 
     def lasting(self, duration: float) -> TimedPath:
-        return TimedPath(self.arm, self.path, self.scaling.lasting(duration), self.jerk_limited)
+        scaling = self.scaling.lasting(duration)
+        return TimedPath(self.arm, self.path, scaling, self.jerk_limited, self.with_efforts)
 
 
 def within_limits(timed: TimedPath) -> TimedPath:
@@ -54,5 +70,19 @@ def within_limits(timed: TimedPath) -> TimedPath:
     return timed
 
 
-def _by_segment(at_points: Array) -> Array:
-    return np.maximum(at_points[:-1], at_points[1:])
+@kernel
+def _slowings(rates: Array, speed: Array, force: Array) -> tuple[Array, Array, float]:
+    """`too_fast`, `too_hard` and `excess`, from the utilisations of segments and of points."""
+    too_fast, too_hard, excess = np.empty(speed.size - 1), np.empty(speed.size - 1), 0.0
+    for i in range(speed.size - 1):
+        velocity, acceleration, jerk = max(speed[i], speed[i + 1]), max(force[i], force[i + 1]), 0.0
+        for j in range(rates.shape[2]):
+            velocity = max(velocity, rates[0, i, j])
+            acceleration = max(acceleration, rates[1, i, j])
+            jerk = max(jerk, rates[2, i, j])
+        too_fast[i] = velocity / _ACCEPTED_VELOCITY
+        too_hard[i] = math.sqrt(acceleration / _ACCEPTED_ACCELERATION)
+        if jerk / _ACCEPTED_JERK > too_hard[i] ** 3:
+            too_hard[i] = (jerk / _ACCEPTED_JERK) ** (1.0 / 3.0)
+        excess = max(excess, too_fast[i], too_hard[i])
+    return too_fast, too_hard, excess

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
-from robokin_ros.core.arrays import Array
+from robokin_ros.core.arrays import Array, frozen
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import torques
 from robokin_ros.core.model.body_table import PRISMATIC, joint_value, move_joint
+from robokin_ros.core.model.limits import Limits
 from robokin_ros.core.motion.trajectory.curve import Curve
-from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
+from robokin_ros.core.motion.trajectory.quintic import Rates, rate_bounds
 from robokin_ros.core.spatial.vectors import (
     ZERO,
     add,
@@ -38,15 +41,19 @@ class Utilisation(NamedTuple):
     tool_speed: Array  # N
     tool_acceleration: Array  # N
     effort: Array  # N x n
+    force: Array  # N: the highest of those two, which both grow with the square of the path speed
 
 
-def point_utilisation(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) -> Utilisation:
+def point_utilisation(
+    arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array, with_efforts: bool = True
+) -> Utilisation:
     """The part that depends on the whole arm's state. `limits` has a row for each point."""
     tool, effort = np.zeros((4, len(q))), np.zeros(q.shape)
     if limits_tool(limits):
         rates = tool_rates(internals_of(arm).chain.tip_path, q, qd, qdd)
         tool = np.sqrt(np.einsum("kij,kij->ki", rates, rates)) / limits.T[TOOL_COLUMNS]
-    if limits_effort(arm):
+    force = acceleration = np.maximum(tool[2], tool[3])
+    if with_efforts and limits_effort(arm):
         chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
         available = efforts.limit - efforts.coulomb
         tau = torques(chain.bodies, chain.gravity, q, qd, qdd, False) + efforts.viscous * qd
@@ -55,27 +62,54 @@ def point_utilisation(arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array) 
         if near.size:
             holding = np.sign(tau[near]) * holding_torques(arm, q[near])
             effort[near] = (np.abs(tau[near]) - holding) / np.maximum(available - holding, 1e-9)
-    return Utilisation(np.maximum(tool[0], tool[1]), np.maximum(tool[2], tool[3]), effort)
+        force = np.maximum(acceleration, effort.max(axis=1))
+    return Utilisation(np.maximum(tool[0], tool[1]), acceleration, effort, force)
 
 
-def rate_utilisation(arm: Arm, motion: Curve, limits: Array) -> Array:
-    """3 x segments x n: the peaks, for the joints' velocity, acceleration and jerk limits."""
-    scale = np.minimum(limits[:-1, SCALE], limits[1:, SCALE])[:, None]
-    return kinematic_peaks(*motion)[VELOCITY:] / (joint_rates(arm)[:, None, :] * scale)
+def rate_utilisation(
+    arm: Arm, motion: Curve, limits: Array, enough: Rates = (0.0, 0.0, 0.0)
+) -> Array:
+    """3 x segments x n: the peaks, for the joints' velocity, acceleration and jerk limits.
+
+    They are exact where they are over `enough`, and elsewhere upper bounds, which are far quicker.
+    """
+    return _rate_utilisation(*motion, limits, joint_rates(arm), enough)
+
+
+@kernel
+def _rate_utilisation(
+    times: Array, q: Array, qd: Array, qdd: Array, limits: Array, rates: Array, enough: Rates
+) -> Array:
+    used = np.empty((3, times.size - 1, q.shape[1]))
+    for i in range(times.size - 1):
+        scale = min(limits[i, SCALE], limits[i + 1, SCALE])
+        for j in range(q.shape[1]):
+            start, end = (q[i, j], qd[i, j], qdd[i, j]), (q[i + 1, j], qd[i + 1, j], qdd[i + 1, j])
+            most = scale * rates[0, j], scale * rates[1, j], scale * rates[2, j]
+            high = enough[0] * most[0], enough[1] * most[1], enough[2] * most[2]
+            peaks = rate_bounds(start, end, times[i + 1] - times[i], high)
+            for order in range(3):
+                used[order, i, j] = peaks[order] / most[order]
+    return used
 
 
 def joint_rates(arm: Arm) -> Array:
     """3 x n: the velocity, acceleration and jerk limits."""
-    return np.array([arm.limits.velocity, arm.limits.acceleration, arm.limits.jerk])
+    return _stacked_rates(arm.limits)
+
+
+@lru_cache(maxsize=8)
+def _stacked_rates(limits: Limits) -> Array:
+    return frozen([limits.velocity, limits.acceleration, limits.jerk])
 
 
 def limits_tool(limits: Array) -> bool:
     """Whether a move's limits, or any row of them, bound the tip's speed or acceleration."""
-    return bool(limits[..., SPEED:].min() < np.inf)
+    return bool(np.count_nonzero(limits[..., SPEED:] < math.inf))
 
 
 def limits_effort(arm: Arm) -> bool:
-    return bool(internals_of(arm).efforts.limit.min() < np.inf)
+    return bool(min(internals_of(arm).efforts.limit.tolist()) < math.inf)
 
 
 def holding_torques(arm: Arm, q: Array) -> Array:

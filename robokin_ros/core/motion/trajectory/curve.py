@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -39,14 +40,14 @@ class Curve(NamedTuple):
 
     def at(self, places: Array) -> tuple[Array, Array, Array]:
         """The values and both derivatives at these places. The ends are held."""
-        inside = np.minimum(np.maximum(places, self.knots[0]), self.knots[-1])
-        return sample(*self, inside, self.knots.searchsorted(inside, side="right") - 1)
+        return sample(*self, np.ascontiguousarray(places))
 
     def under(self, scaling: Curve) -> Curve:
         """The motion q(s(t)) along this path, at the knots of the time scaling s(t)."""
         times, s, sd, sdd = scaling
         q, dq, ddq = self.at(s.ravel())
-        return Curve(times, q, dq * sd, ddq * sd**2 + dq * sdd)
+        _chain_rule(dq, ddq, sd, sdd)
+        return Curve(times, q, dq, ddq)
 
     def lasting(self, duration: float) -> Curve:
         """The same motion, slowed evenly to `duration`, with knots on whole nanoseconds."""
@@ -54,6 +55,15 @@ class Curve(NamedTuple):
         times = whole_nanoseconds(self.knots / rate)
         values, d1, d2 = self.at(np.append(times[:-1] * rate, self.knots[-1]))
         return Curve(times, values, d1 * rate, d2 * rate**2)
+
+
+@kernel
+def _chain_rule(d1: Array, d2: Array, sd: Array, sdd: Array) -> None:
+    """Turn derivatives by s into derivatives by time, in place."""
+    for i in range(d1.shape[0]):
+        speed, acceleration = sd[i, 0], sdd[i, 0]
+        for j in range(d1.shape[1]):
+            d1[i, j], d2[i, j] = d1[i, j] * speed, d2[i, j] * speed**2 + d1[i, j] * acceleration
 
 
 def whole_nanoseconds(times: Array) -> Array:
@@ -110,18 +120,19 @@ def corner_cosines(points: Array) -> Array:
 
 def refined(knots: Array, counts: Array | Indices) -> Array:
     """The knots, with each interval cut into at least its count of equal parts."""
-    return _cut(knots, np.maximum(np.ceil(counts), 1.0))
+    return _cut(knots, np.ascontiguousarray(counts, dtype=np.float64))
 
 
 @kernel
 def _cut(knots: Array, counts: Array) -> Array:
     total = 0
     for i in range(counts.size):
-        total += int(counts[i])
+        total += max(math.ceil(counts[i]), 1)
     cuts, next_cut = np.empty(total + 1), 0
     for i in range(counts.size):
-        for part in range(int(counts[i])):
-            cuts[next_cut] = knots[i] + (knots[i + 1] - knots[i]) * (part / counts[i])
+        parts = max(math.ceil(counts[i]), 1)
+        for part in range(parts):
+            cuts[next_cut] = knots[i] + (knots[i + 1] - knots[i]) * (part / parts)
             next_cut += 1
     cuts[total] = knots[counts.size]
     return cuts

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from robokin_ros.core.arrays import Array, Flags
+from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
-from robokin_ros.core.dynamics.newton_euler import STATE_WIDTH, rigid_torques
-from robokin_ros.core.motion.trajectory.curve import Curve
-from robokin_ros.core.motion.trajectory.quintic import extremes, segment, state_at
+from robokin_ros.core.dynamics.newton_euler import torques
+from robokin_ros.core.motion.trajectory.curve import Curve, refined
+from robokin_ros.core.motion.trajectory.quintic import extremes, segment
 
 LOWEST, HIGHEST, VELOCITY, ACCELERATION, JERK = range(5)
 
 # Torque is smooth in the joint angles, so samples this close (rad) miss under 0.03% of a peak.
 _TORQUE_STEP = 0.025
 _FEWEST_TORQUE_SAMPLES = 8
-_MOST_TORQUE_SAMPLES = 100_000
+_MOST_TORQUE_SAMPLES = 100_000  # in one segment, and about as many in memory at once
 
 
 @kernel
@@ -30,40 +33,49 @@ def kinematic_peaks(times: Array, q: Array, qd: Array, qdd: Array) -> Array:
     return peaks
 
 
-def effort_samples(times: Array, speeds: Array) -> float:
-    """How many samples `effort_peaks` takes, beyond the few that every segment gets."""
-    wanted = speeds.max(axis=1) * np.diff(times) / _TORQUE_STEP
-    return float(np.minimum(wanted, _MOST_TORQUE_SAMPLES).sum())
-
-
-@kernel
 def effort_peaks(
     bodies: Array, gravity: Array, viscous: Array, motion: Curve, speeds: Array
 ) -> Array:
     """Segments x joints: the largest torque, Coulomb friction aside. `speeds` are the peaks."""
-    times, q, qd, qdd = motion
-    count = q.shape[1]
-    peaks, state = np.zeros((times.size - 1, count)), np.empty((bodies.shape[0], STATE_WIDTH))
-    at, recent = np.empty((3, count)), np.zeros((3, count))
-    down = gravity[0], gravity[1], gravity[2]
-    for i in range(times.size - 1):
-        duration, fastest = times[i + 1] - times[i], 0.0
-        for j in range(count):
-            fastest = max(fastest, speeds[i, j])
-        wanted = min(fastest * duration / _TORQUE_STEP, _MOST_TORQUE_SAMPLES)
-        steps = _FEWEST_TORQUE_SAMPLES + int(wanted)
-        for k in range(steps + 1):
-            for j in range(count):
-                p = segment(times, q, qd, qdd, i, j)
-                at[0, j], at[1, j], at[2, j] = state_at(p, duration * k / steps)
-                recent[0, j], recent[1, j] = recent[1, j], recent[2, j]
-            rigid_torques(bodies, down, at[0], at[1], at[2], state, recent[2])
-            for j in range(count):
-                recent[2, j] += viscous[j] * at[1, j]
-                peaks[i, j] = max(peaks[i, j], abs(recent[2, j]))
-                if k >= 2:
-                    peaks[i, j] = max(peaks[i, j], _crest(recent[0, j], recent[1, j], recent[2, j]))
+    steps, total = _torque_steps(motion.knots, speeds)
+    spend_samples(total - _FEWEST_TORQUE_SAMPLES * steps.size, at_once=False)
+    peaks, cuts = np.empty(speeds.shape), [0, steps.size]
+    if total > _MOST_TORQUE_SAMPLES:
+        cuts[1:1] = (np.flatnonzero(np.diff(steps.cumsum() // _MOST_TORQUE_SAMPLES)) + 1).tolist()
+    for first, last in pairwise(cuts):
+        q, qd, qdd = motion.at(refined(motion.knots[first : last + 1], steps[first:last]))
+        tau = torques(bodies, gravity, q, qd, qdd, False)
+        _fill_effort_peaks(tau, qd, viscous, steps[first:last], peaks[first:last])
     return peaks
+
+
+@kernel
+def _torque_steps(times: Array, speeds: Array) -> tuple[Array, float]:
+    """Into how many steps each segment is cut, and their sum."""
+    steps, total = np.empty(times.size - 1), 0.0
+    for i in range(steps.size):
+        fastest = 0.0
+        for j in range(speeds.shape[1]):
+            fastest = max(fastest, speeds[i, j])
+        wanted = min(fastest * (times[i + 1] - times[i]) / _TORQUE_STEP, _MOST_TORQUE_SAMPLES)
+        steps[i] = _FEWEST_TORQUE_SAMPLES + int(wanted)
+        total += steps[i]
+    return steps, total
+
+
+@kernel
+def _fill_effort_peaks(tau: Array, qd: Array, viscous: Array, steps: Array, peaks: Array) -> None:
+    """The largest size among each segment's evenly spaced samples, or between them."""
+    first = 0
+    for i in range(steps.size):
+        for j in range(tau.shape[1]):
+            before, middle, peak = 0.0, 0.0, 0.0
+            for k in range(int(steps[i]) + 1):
+                after = tau[first + k, j] + viscous[j] * qd[first + k, j]
+                peak = max(peak, abs(after), _crest(before, middle, after) if k >= 2 else 0.0)
+                before, middle = middle, after
+            peaks[i, j] = peak
+        first += int(steps[i])
 
 
 @kernel
