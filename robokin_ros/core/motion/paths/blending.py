@@ -26,6 +26,7 @@ from robokin_ros.core.motion.trajectory.curve import (
     concatenate,
     cubic_spline,
     refined,
+    running_total,
 )
 
 _LARGEST_FRACTION = 0.5  # of a move that a blend may take, so that two never overlap
@@ -165,8 +166,8 @@ def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
         spend_samples(starts.size)
         q, dq, ddq = whole.at(np.concatenate([starts, 0.5 * (starts + ends), ends]))
         first, middle, last = _ds_du(arm, strictest, q, dq, ddq).reshape(3, -1) * (ends - starts)
-        s = np.append(0.0, ((first + 4.0 * middle + last) / 6.0).cumsum())  # Simpson's rule
-        curve = cubic_spline(s, np.vstack([q[: starts.size], q[-1]]))
+        s = running_total((first + 4.0 * middle + last) / 6.0)  # Simpson's rule
+        curve = cubic_spline(s, np.concatenate([q[: starts.size], q[-1:]]))
         halfway = curve.at(s[:-1] + (5.0 * first + 8.0 * middle - last) / 24.0)[0]
         coarse = np.abs(halfway - q[starts.size : 2 * starts.size]) @ reach > _SPLINE_ERROR
         if not coarse.any() or attempt == _MOST_REFINEMENTS - 1:
@@ -183,8 +184,9 @@ def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
 def _ds_du(arm: Arm, limits: Array, q: Array, dq: Array, ddq: Array) -> Array:
     """ds/du: a smooth maximum of the times that each speed limit needs for a unit of u."""
     squares = np.square(dq / (limits[SCALE] * arm.limits.velocity))
-    total = np.square(squares).sum(axis=1)
+    total = np.einsum("ij,ij->i", squares, squares)
     if min(limits[SPEED], limits[ANGULAR_SPEED]) < np.inf:
-        rates = np.square(tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)[:2]).sum(axis=2)
-        total += (rates[0] / limits[SPEED] ** 2) ** 2 + (rates[1] / limits[ANGULAR_SPEED] ** 2) ** 2
+        rates = tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)[:2]
+        linear, angular = np.einsum("kij,kij->ki", rates, rates)
+        total += (linear / limits[SPEED] ** 2) ** 2 + (angular / limits[ANGULAR_SPEED] ** 2) ** 2
     return np.sqrt(np.sqrt(total))

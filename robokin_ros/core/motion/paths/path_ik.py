@@ -38,6 +38,8 @@ _LONGEST_STEP = 0.08
 # and until a spline through every other sample misses the rest by no more than this (m).
 _SPLINE_ERROR = 2e-5
 _OVERSAMPLING = 1.6  # since another pass costs more than a few samples
+# One pass cuts an interval into at most so many parts, and so many if its goal was missed.
+_MOST_PARTS, _PARTS_IF_MISSED = 8.0, 4.0
 _SHORTEST_INTERVAL = 1e-9  # of the path: a step that is still too long there is a jump
 _MOST_SAMPLES = 1_000_000
 
@@ -54,24 +56,34 @@ def path_ik(arm: Arm, start: Array, path: ToolPath, task: str, span: Span = WHOL
         u[::2], u[1::2] = nodes, 0.5 * (nodes[:-1] + nodes[1:])
         goals = path.poses(u)
         q, reached = _track(chain.tip_path, solver.ranges, solver.length, goals, TASKS[task], start)
-        steps = np.abs(np.diff(q, axis=0) / solver.ranges[SPAN]).max(axis=1) / _LONGEST_STEP
-        if reached < u.size:
-            steps[reached - 1], steps[reached:] = 4.0, 0.0
-        counts = np.minimum(np.maximum(steps[::2], steps[1::2]), 8.0)
-        divisible = np.diff(nodes) > _SHORTEST_INTERVAL
+        counts = _parts_for_steps(q, reached, solver.ranges)
+        divisible = nodes[1:] - nodes[:-1] > _SHORTEST_INTERVAL
         if counts.max() > 1.0:
             first = int(np.argmax(counts > 1.0))
             if not divisible[first]:
                 raise _impossible(arm, path, task, span, u[: 2 * first + 1], q[: 2 * first + 1])
         else:
-            between = cubic_spline(nodes, q[::2]).at(u[1::2].copy())[0]
+            between = cubic_spline(nodes, q[::2]).at(u[1::2])[0]
             error = np.abs(between - q[1::2]) @ motion_bounds(arm, q)
             counts = np.minimum((error / _SPLINE_ERROR) ** 0.25, 4.0)
-            if counts[divisible].max(initial=0.0) <= 1.0:
+            if not np.count_nonzero((counts > 1.0) & divisible):
                 return cubic_spline(u, q)
         nodes = refined(nodes, _OVERSAMPLING * counts * divisible)
     text = f"The path needs more than {_MOST_SAMPLES} samples: split it up."
     raise PathError(text, fraction=span[0])
+
+
+@kernel
+def _parts_for_steps(q: Array, reached: int, ranges: Array) -> Array:
+    """Into how many parts to cut each pair of steps, so that no joint takes too long a step."""
+    counts = np.zeros(len(q) // 2)
+    for i in range(reached - 1):
+        for j in range(q.shape[1]):
+            parts = abs(q[i + 1, j] - q[i, j]) / (ranges[SPAN, j] * _LONGEST_STEP)
+            counts[i // 2] = max(counts[i // 2], min(parts, _MOST_PARTS))
+    if reached < len(q):
+        counts[(reached - 1) // 2] = max(counts[(reached - 1) // 2], _PARTS_IF_MISSED)
+    return counts
 
 
 def motion_bounds(arm: Arm, q: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -37,6 +38,7 @@ from robokin_ros.core.motion.trajectory.curve import (
     CUSP_COSINE,
     Curve,
     chord_knots,
+    chord_lengths,
     corner_cosines,
     spline_through,
     straight,
@@ -202,12 +204,15 @@ def _within(points: Array, *tolerances: tuple[slice, float | None, float]) -> Ar
 def _joint_spline(arm: Arm, start: Array, move: Spline, reading: Array) -> _Runs:
     given = np.atleast_2d(absolute_joints(arm, start, move, move.waypoints, "waypoints"))
     waypoints = onto_limits(arm, given, reading)
-    outside = np.maximum(arm.limits.lower - waypoints, waypoints - arm.limits.upper).max(axis=1)
-    for i in np.flatnonzero(outside > 0.0):
+    outside = (waypoints < arm.limits.lower) | (waypoints > arm.limits.upper)
+    for i in outside.nonzero()[0]:
         check_positions(arm, waypoints[i], f"Waypoint {i + 1}")
     # A spline from outside a limit to waypoints on it would swing past it, so step back first.
-    inside = np.where((waypoints != given).any(axis=0), onto_limits(arm, start, reading), start)
-    points = _within(np.vstack([inside, waypoints]), (_JOINTS, move.tolerance, 1.0))
+    inside = start
+    if waypoints is not given:
+        is_moved = (waypoints != given).any(axis=0)
+        inside = np.where(is_moved, onto_limits(arm, start, reading), start)
+    points = _within(np.concatenate([inside[None], waypoints]), (_JOINTS, move.tolerance, 1.0))
     runs = [(spline_through(run), span) for run, span in _split_at_cusps(points)]
     for curve, span in runs:
         check_range(arm, curve, span)
@@ -233,16 +238,25 @@ def _tool_spline(arm: Arm, start: Array, move: Spline) -> _Runs:
     return runs
 
 
+def _without_repeats(points: Array) -> Array:
+    """The last point takes the place of the one that it repeats."""
+    is_kept = np.ones(len(points), dtype=bool)
+    # So far from the point before, a point cannot repeat what that one repeats either.
+    is_kept[1:] = chord_lengths(points) > 2.0 * _SAME_WAYPOINT * math.sqrt(points.shape[1])
+    if is_kept.all():
+        return points
+    latest = 0
+    for i in np.flatnonzero(~is_kept):
+        latest = i - 1 if is_kept[i - 1] else latest
+        is_kept[i] = np.abs(points[i] - points[latest]).max() > _SAME_WAYPOINT
+    return points[[*np.flatnonzero(is_kept)[:-1], -1]]
+
+
 def _split_at_cusps(points: Array) -> list[tuple[Array, Span]]:
     """The points without repeats, cut at reversals, with the fractions where each run lies."""
-    kept = [0]
-    far = np.abs(np.diff(points, axis=0)).max(axis=1) > 2.0 * _SAME_WAYPOINT
-    for i in range(1, len(points)):
-        if far[i - 1] or np.abs(points[i] - points[kept[-1]]).max() > _SAME_WAYPOINT:
-            kept.append(i)
-    if len(kept) < 2:
+    points = _without_repeats(points)
+    if len(points) < 2:
         return []
-    points = points[[*kept[:-1], -1]]
-    fractions, cusps = chord_knots(points).tolist(), corner_cosines(points) < CUSP_COSINE
-    cuts = [0, *(np.flatnonzero(cusps) + 1), len(points) - 1]
-    return [(points[a : b + 1], (fractions[a], fractions[b])) for a, b in pairwise(cuts)]
+    fractions, cusps = chord_knots(points), corner_cosines(points) < CUSP_COSINE
+    cuts = [0, *(cusps.nonzero()[0] + 1), len(points) - 1]
+    return [(points[a : b + 1], (fractions.item(a), fractions.item(b))) for a, b in pairwise(cuts)]

@@ -29,7 +29,7 @@ from robokin_ros.core.motion.timing.utilisation import (
     limits_effort,
     tool_rates,
 )
-from robokin_ros.core.motion.trajectory.curve import refined
+from robokin_ros.core.motion.trajectory.curve import lengths, refined
 
 # The fractions of the limits that are planned for. The rest is for smoothing and decimation.
 _PLANNED_VELOCITY, _PLANNED_ACCELERATION = 0.997, 0.99
@@ -68,9 +68,9 @@ def constraints_along(
     rows, slowness, for_jerk = _joint_constraints(grid, dq, ddq, scale, joint_rates(arm))
     if path.limits_tool:
         rates = tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)
-        tool = limits.T[TOOL_COLUMNS]
-        slowness = np.maximum(slowness, (_lengths(rates[:2]) / tool[:2]).max(axis=0))
-        for k in np.flatnonzero(tool[2:].min(axis=1) < np.inf):  # linear, angular
+        tool = limits.T.take(TOOL_COLUMNS, axis=0)
+        slowness = np.maximum(slowness, np.maximum(*(lengths(rates[:2]) / tool[:2])))
+        for k in (tool[2:].min(axis=1) < np.inf).nonzero()[0]:  # linear, angular
             rows = np.concatenate([rows, _tool_rows(rates[k], rates[k + 2], tool[k + 2])], axis=2)
     max_x = (_PLANNED_VELOCITY / np.maximum(slowness, 1e-6 * slowness.max())) ** 2
     if jerk_limited:
@@ -132,15 +132,11 @@ def _joint_constraints(
     return rows, slowness, for_jerk
 
 
-def _lengths(vectors: Array) -> Array:
-    return np.sqrt(np.einsum("...j,...j->...", vectors, vectors))
-
-
 def _tool_rows(d1: Array, d2: Array, limit: Array) -> Array:
     """Bounds on the size of the tip's acceleration, d1 u + d2 x, along and across its path."""
-    speed = _lengths(d1)
+    speed = lengths(d1)
     along = np.einsum("ij,ij->i", d1, d2) / np.maximum(speed, 1e-12)
-    across = np.sqrt(np.maximum(_lengths(d2) ** 2 - along**2, 0.0))
+    across = np.sqrt(np.maximum(lengths(d2) ** 2 - along**2, 0.0))
     rows = np.empty((4, speed.size, _NORMALS.size))
     rows[A] = speed[:, None] * np.cos(_NORMALS)
     rows[B] = along[:, None] * np.cos(_NORMALS) + across[:, None] * np.sin(_NORMALS)

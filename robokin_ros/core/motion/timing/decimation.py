@@ -11,14 +11,14 @@ from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.compiler.jit import inlined, kernel
 from robokin_ros.core.motion.paths.path_ik import motion_bounds
 from robokin_ros.core.motion.timing.timed_path import TimedPath
-from robokin_ros.core.motion.timing.utilisation import SCALE, point_utilisation
+from robokin_ros.core.motion.timing.utilisation import SCALE, joint_rates, point_utilisation
 from robokin_ros.core.motion.trajectory.curve import Curve, refined
 from robokin_ros.core.motion.trajectory.quintic import (
     State,
-    extremes,
     hermite,
     rate_bounds,
     state_at,
+    stays_between,
     value,
 )
 from robokin_ros.core.motion.validation import position_range
@@ -30,6 +30,7 @@ _NEAR = 0.8  # the utilisation from which those errors could matter
 # Where the result passes such a limit all the same, they shrink by these, to keep more points.
 _TIGHTENINGS = (0.25, 0.1, 0.0, 0.0)
 _CHECKS_PER_SEGMENT = 12
+_PRECISION = 16  # the search for a segment's end stops within one part in so many of its length
 _ROUNDING = 1e-10  # rad or m past a position limit, well inside what validation allows
 
 
@@ -43,9 +44,9 @@ class _Rules(NamedTuple):
 def decimate(timed: TimedPath) -> Curve:
     """The points of the motion that are needed to draw it."""
     arm, motion, used = timed.arm, timed.motion, timed.used
-    reach, limits = motion_bounds(arm, motion.values), arm.limits
+    reach = motion_bounds(arm, motion.values)
     lower, upper = position_range(arm, motion.values[0])
-    bounds = np.array([lower, upper, limits.velocity, limits.acceleration, limits.jerk])
+    bounds = np.array([lower - _ROUNDING, upper + _ROUNDING, *joint_rates(arm)])
     if not timed.jerk_limited:
         bounds[-1] = np.inf
     allowed = np.full((motion.knots.size, 3), np.inf)
@@ -73,12 +74,12 @@ def _only(motion: Curve, kept: Indices) -> Curve:
 
 def _near_violations(timed: TimedPath, sparse: Curve, kept: Indices) -> Indices:
     """The points beside which `sparse` passes a limit that involves all the joints at once."""
-    times = refined(sparse.knots, np.maximum(np.diff(kept) / 2, _CHECKS_PER_SEGMENT))
+    times = refined(sparse.knots, np.maximum(0.5 * (kept[1:] - kept[:-1]), _CHECKS_PER_SEGMENT))
     before = timed.motion.knots[1:-1].searchsorted(times, side="right")
-    limits = np.maximum(timed.limits[before], timed.limits[before + 1])
+    limits = np.maximum(timed.limits[:-1], timed.limits[1:]).take(before, axis=0)
     used = point_utilisation(timed.arm, *sparse.at(times), limits, timed.with_efforts)
     over = before[np.maximum(used.tool_speed, used.force) > 1.0]
-    return np.append(over, over + 1)
+    return np.concatenate([over, over + 1])
 
 
 @inlined
@@ -121,26 +122,24 @@ def _stays_within(motion: Curve, a: int, b: int, rules: _Rules) -> bool:
         speed, acceleration, jerk = rate_bounds(start, end, duration, most)
         if speed > most[0] or acceleration > most[1] or jerk > most[2]:
             return False
-        middle, swing = 0.5 * (start[0] + end[0]), 0.5 * speed * duration
-        if middle - swing < bounds[0, j] or middle + swing > bounds[1, j]:
-            lowest, highest, _, _, _ = extremes(hermite(start, end, duration), duration)
-            if lowest < bounds[0, j] - _ROUNDING or highest > bounds[1, j] + _ROUNDING:
-                return False
+        if not stays_between(start, end, duration, bounds[0, j], bounds[1, j]):
+            return False
     return True
 
 
 @kernel
 def _needed_points(motion: Curve, rules: _Rules) -> Indices:
     """From each kept point, reach as far as possible: by doubling, and then by halving."""
-    last, count = motion.knots.size - 1, 1
+    last, count, stride = motion.knots.size - 1, 1, 2
     kept, stray = np.zeros(last + 1, np.int64), np.empty((last + 1, 3))
     while kept[count - 1] < last:
         a = kept[count - 1]
-        good, bad = a + 1, last + 1
-        while bad - good > 1:
-            b = min(2 * good - a, last) if bad > last else (good + bad) // 2
+        good, bad, b = a + 1, last + 1, min(a + stride, last)
+        while bad - good > 1 + ((good - a) // _PRECISION if bad <= last else 0):
             fits = _stays_near(motion, a, b, rules, stray) and _stays_within(motion, a, b, rules)
             good, bad = (b, bad) if fits else (good, b)
+            b = min(2 * good - a, last) if bad > last else (good + bad) // 2
+        stride = max((good - a) // 2, 2)  # the next segment is likely to be about as long
         kept[count] = good
         count += 1
     return kept[:count]

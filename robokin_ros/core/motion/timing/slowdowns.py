@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import RobokinError
 from robokin_ros.core.motion.timing.time_optimal import time_optimal
 from robokin_ros.core.motion.timing.timed_path import TimedPath
@@ -23,6 +24,8 @@ def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
     """At most one for each command: the joint that held it back for longest."""
     if timed.used is None or not timed.used.tool_speed[1:].any():
         return []
+    if _only_cruises(timed, timed.used.tool_speed[1:]):
+        return []
     path, speed, s = timed.path, timed.used.tool_speed[1:], timed.scaling.values[1:, 0]
     owners = path.owners[path.intervals_at(s)]
     used = np.concatenate([timed.rates, timed.used.effort[None, 1:]])
@@ -38,8 +41,6 @@ def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
         if cruising.size:  # speeding up and braking are no slowdown, unless a joint is flat out
             flat_out = used[0, slow].max(axis=1) > _AT_THE_LIMIT
             slow = slow[flat_out | ((slow > cruising[0]) & (slow < cruising[-1]))]
-        if not slow.size:
-            continue
         worst = used[:, slow].transpose(1, 0, 2).reshape(slow.size, used[:, 0].size)
         by_joints = worst.max(axis=1) > timed.used.tool_acceleration[1:][slow]
         if by_joints.sum() < max(0.5 * slow.size, 1):
@@ -55,6 +56,15 @@ def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
         fraction = float(np.interp(s[k], path.curve.knots, path.places)) - index
         found.append(Slowdown(index, name, _QUANTITIES[quantity], fraction, float(speed[k])))
     return found
+
+
+def _only_cruises(timed: TimedPath, speed: Array) -> bool:
+    """The usual case: one command that speeds up, cruises and brakes, with no joint flat out."""
+    cruising = (speed >= _CRUISING).nonzero()[0]
+    if not cruising.size or cruising[-1] - cruising[0] >= cruising.size:
+        return False
+    owners = timed.path.owners
+    return bool(owners[0] == owners[-1] and timed.rates[0].max() <= _AT_THE_LIMIT)
 
 
 def profile_notes(timed: TimedPath, profile: str, index: int) -> list[str]:

@@ -40,6 +40,8 @@ _MOST_ROUNDS = 16  # of tightening, after which the whole path is slowed
 _NEGLIGIBLE_EXCESS = 1.003  # is removed by slowing the whole path, which cannot fail
 # A round tightens a little more than is needed, so that rounds end, but never overreacts.
 _EXTRA_TIGHTENING, _LARGEST_TIGHTENING = 1.002, 1.3
+# Later rounds mend a few short stretches, where it costs little to be this much firmer each time.
+_FIRMER, _MOST_FIRMINGS = 0.015, 3
 # The strictest place on a path may not be where a profile is fastest, so that is sped up again.
 _MOST_SPEEDUPS, _AT_THE_LIMITS, _TOO_SHORT_TO_MATTER = 5, 0.995, 0.1  # times, excess, s
 
@@ -65,14 +67,15 @@ def time_optimal(arm: Arm, path: Path, with_efforts: bool = True) -> TimedPath:
     step = _time_step(float(times[-1]), tip_acceleration, tip_jerk, width)
     window = max(math.ceil(width / step), 1)
     max_x, best = bounds.max_x.copy(), None
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         scaling = _smoothed(grid, x, times, step, window)
         timed = TimedPath(arm, path, scaling, with_efforts=with_efforts)
         if timed.excess <= _NEGLIGIBLE_EXCESS:
             return within_limits(timed)  # an earlier one may be as quick, but cruises too slowly
         if best is None or timed.duration * timed.excess < best.duration * best.excess:
             best = timed
-        _tighten(x, times, step, window, scaling.d1, timed.too_fast, timed.too_hard, max_x, scale)
+        over = timed.too_fast, timed.too_hard, 1.0 + _FIRMER * min(done, _MOST_FIRMINGS)
+        _tighten(x, times, step, window, scaling.d1, *over, max_x, scale)
         x = fastest_x(grid, *stages, scale, max_x)
         times = _arrival_times(grid, x)
     assert best is not None
@@ -214,6 +217,7 @@ def _tighten(
     speeds: Array,
     too_fast: Array,
     too_hard: Array,
+    firmness: float,
     max_x: Array,
     scale: Array,
 ) -> None:
@@ -222,7 +226,8 @@ def _tighten(
     for k in range(too_fast.size):
         if max(too_fast[k], too_hard[k]) <= 1.0:
             continue
-        excess = min(_EXTRA_TIGHTENING * max(too_fast[k], too_hard[k]), _LARGEST_TIGHTENING)
+        hard = firmness * too_hard[k] if too_hard[k] > 1.0 else 0.0  # a cruise must stay even
+        excess = min(_EXTRA_TIGHTENING * max(too_fast[k], hard), _LARGEST_TIGHTENING)
         allowed = (0.5 * (speeds[k, 0] + speeds[k + 1, 0]) / excess) ** 2
         first = interval_of(times, (k - window - 1) * step)
         for i in range(first, min(interval_of(times, (k + 1) * step) + 2, x.size)):

@@ -31,7 +31,7 @@ from robokin_ros.core.spatial.vectors import (
 # Columns of a move's limits: its fraction of the joints' limits, and then its limits on the tip.
 SCALE, SPEED, TOOL_ACCELERATION, ANGULAR_SPEED, ANGULAR_ACCELERATION = range(5)
 # The limit of each of the four `tool_rates`.
-TOOL_COLUMNS = [SPEED, ANGULAR_SPEED, TOOL_ACCELERATION, ANGULAR_ACCELERATION]
+TOOL_COLUMNS = SPEED, ANGULAR_SPEED, TOOL_ACCELERATION, ANGULAR_ACCELERATION
 _NEAR_EFFORT_LIMIT = 0.5  # below it the plain fraction serves, and a pass for gravity is saved
 
 
@@ -48,11 +48,12 @@ def point_utilisation(
     arm: Arm, q: Array, qd: Array, qdd: Array, limits: Array, with_efforts: bool = True
 ) -> Utilisation:
     """The part that depends on the whole arm's state. `limits` has a row for each point."""
-    tool, effort = np.zeros((4, len(q))), np.zeros(q.shape)
+    tool, effort = np.zeros((2, len(q))), np.zeros(q.shape)
     if limits_tool(limits):
         rates = tool_rates(internals_of(arm).chain.tip_path, q, qd, qdd)
-        tool = np.sqrt(np.einsum("kij,kij->ki", rates, rates)) / limits.T[TOOL_COLUMNS]
-    force = acceleration = np.maximum(tool[2], tool[3])
+        _fill_tool_utilisation(rates, limits, tool)
+    speed, acceleration = tool[0], tool[1]
+    force = acceleration
     if with_efforts and limits_effort(arm):
         chain, efforts = internals_of(arm).chain, internals_of(arm).efforts
         available = efforts.limit - efforts.coulomb
@@ -63,7 +64,16 @@ def point_utilisation(
             holding = np.sign(tau[near]) * holding_torques(arm, q[near])
             effort[near] = (np.abs(tau[near]) - holding) / np.maximum(available - holding, 1e-9)
         force = np.maximum(acceleration, effort.max(axis=1))
-    return Utilisation(np.maximum(tool[0], tool[1]), acceleration, effort, force)
+    return Utilisation(speed, acceleration, effort, force)
+
+
+@kernel
+def _fill_tool_utilisation(rates: Array, limits: Array, used: Array) -> None:
+    """2 x N: of the tip's speeds, and of its accelerations, given its `tool_rates`."""
+    for i in range(rates.shape[1]):
+        for k in range(4):
+            size = math.sqrt(rates[k, i, 0] ** 2 + rates[k, i, 1] ** 2 + rates[k, i, 2] ** 2)
+            used[k // 2, i] = max(used[k // 2, i], size / limits[i, TOOL_COLUMNS[k]])
 
 
 def rate_utilisation(

@@ -99,23 +99,36 @@ def spline_through(points: Array) -> Curve:
 
 
 def chord_knots(points: Array) -> Array:
-    lengths = arc_lengths(points)
-    return np.asarray(lengths / lengths[-1])
+    distances = arc_lengths(points)
+    return np.asarray(distances / distances[-1])
+
+
+def lengths(vectors: Array) -> Array:
+    """Along the last axis. For short vectors, it is several times as quick as `np.linalg.norm`."""
+    return np.asarray(np.sqrt(np.einsum("...j,...j->...", vectors, vectors)))
 
 
 def chord_lengths(points: Array) -> Array:
-    return np.asarray(np.linalg.norm(np.diff(points, axis=0), axis=1))
+    return lengths(points[1:] - points[:-1])
 
 
 def arc_lengths(points: Array) -> Array:
     """The distance to each point, along the polyline from the first."""
-    return np.append(0.0, chord_lengths(points).cumsum())
+    return running_total(chord_lengths(points))
+
+
+def running_total(steps: Array) -> Array:
+    """Zero, and then the sum after each step."""
+    totals = np.zeros(steps.size + 1)
+    steps.cumsum(out=totals[1:])
+    return totals
 
 
 def corner_cosines(points: Array) -> Array:
     """The cosine of the angle by which the polyline turns, at each inner point."""
-    directions = np.diff(points, axis=0) / (chord_lengths(points)[:, None] + 1e-300)
-    return np.asarray((directions[:-1] * directions[1:]).sum(axis=1))
+    chords = points[1:] - points[:-1]
+    directions = chords / (lengths(chords)[:, None] + 1e-300)
+    return np.asarray(np.einsum("ij,ij->i", directions[:-1], directions[1:]))
 
 
 def refined(knots: Array, counts: Array | Indices) -> Array:

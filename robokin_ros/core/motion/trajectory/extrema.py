@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array, Flags
+from robokin_ros.core.arrays import Array, Flags, frozen
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.dynamics.newton_euler import torques
 from robokin_ros.core.motion.trajectory.curve import Curve, refined
-from robokin_ros.core.motion.trajectory.quintic import extremes, segment
+from robokin_ros.core.motion.trajectory.quintic import extremes, segment, stays_between
 
 LOWEST, HIGHEST, VELOCITY, ACCELERATION, JERK = range(5)
 
@@ -87,5 +87,16 @@ def _crest(before: float, middle: float, after: float) -> float:
 
 def segments_outside(curve: Curve, lower: Array, upper: Array) -> Flags:
     """For each segment, whether any joint leaves its range."""
-    peaks = kinematic_peaks(*curve)
-    return np.asarray(((peaks[LOWEST] < lower) | (peaks[HIGHEST] > upper)).any(axis=1))
+    outside = np.zeros(curve.knots.size - 1, dtype=bool)
+    _mark_outside(*curve, frozen(lower), frozen(upper), outside)
+    return outside
+
+
+@kernel
+def _mark_outside(
+    times: Array, q: Array, qd: Array, qdd: Array, lower: Array, upper: Array, outside: Flags
+) -> None:
+    for i in range(outside.size):
+        for j in range(q.shape[1]):
+            start, end = (q[i, j], qd[i, j], qdd[i, j]), (q[i + 1, j], qd[i + 1, j], qdd[i + 1, j])
+            outside[i] |= not stays_between(start, end, times[i + 1] - times[i], lower[j], upper[j])

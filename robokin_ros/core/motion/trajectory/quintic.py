@@ -168,6 +168,21 @@ def _sharpened(p: Polynomial, h: float, bounds: Rates, enough: Rates) -> Rates:
 
 
 @kernel
+def stays_between(start: State, end: State, duration: float, lower: float, upper: float) -> bool:
+    """Whether the position does. Its Bezier control points mostly settle that."""
+    (q0, v0, a0), (q5, v5, a5), h = start, end, duration
+    q1, q4 = q0 + 0.2 * h * v0, q5 - 0.2 * h * v5
+    q2, q3 = 2.0 * q1 - q0 + 0.05 * h * h * a0, 2.0 * q4 - q5 + 0.05 * h * h * a5
+    is_inside = True
+    for point in (q0, q1, q2, q3, q4, q5):
+        is_inside &= lower < point < upper
+    if is_inside:
+        return True
+    lowest, highest, _, _, _ = extremes(hermite(start, end, h), h)
+    return lower <= lowest and highest <= upper
+
+
+@kernel
 def interval_of(knots: Array, place: float) -> int:
     """The last knot that is not beyond `place`, or else the first. By bisection."""
     low, high = 0, knots.size
