@@ -13,13 +13,20 @@ from robokin_ros.core.arrays import Array, Indices
 from robokin_ros.core.budget import spend_samples
 from robokin_ros.core.motion.paths.path_ik import motion_bounds
 from robokin_ros.core.motion.paths.segments import PathSegment
-from robokin_ros.core.motion.timing.utilisation import ANGULAR_SPEED, SCALE, SPEED, tool_rates
+from robokin_ros.core.motion.timing.utilisation import (
+    ANGULAR_SPEED,
+    SCALE,
+    SPEED,
+    limits_tool,
+    tool_rates,
+)
 from robokin_ros.core.motion.trajectory.curve import (
     CUSP_COSINE,
     Curve,
     concatenate,
     cubic_spline,
     refined,
+    running_total,
 )
 
 _LARGEST_FRACTION = 0.5  # of a move that a blend may take, so that two never overlap
@@ -31,16 +38,21 @@ class Path(NamedTuple):
     """The joints from one stop to the next, as a curve in s. Each interval has its own limits.
 
     `places` gives each knot's command index plus the fraction of that command's path, and
-    `owners` each interval's command, or -1 in a blend.
+    `owners` each interval's command, or -1 in a blend. `limits_tool` is whether any of the
+    limits bounds the tip.
     """
 
     curve: Curve
     places: Array
     limits: Array
     owners: Indices
+    limits_tool: bool
 
     def intervals_at(self, s: Array) -> Indices:
         return self.curve.knots[1:-1].searchsorted(s, side="right")
+
+    def limits_at(self, s: Array) -> Array:
+        return self.limits.take(self.intervals_at(s), axis=0)
 
 
 class _Part(NamedTuple):
@@ -62,9 +74,10 @@ def plain_path(segment: PathSegment) -> Path:
     """One segment, in its own parameter."""
     count = segment.curve.knots.size - 1
     first, last = segment.places
-    limits = np.tile(segment.limits, (count, 1))
+    limits = segment.limits[None].repeat(count, axis=0)
     places = first + (last - first) * segment.curve.knots
-    return Path(segment.curve, places, limits, np.full(count, segment.index))
+    owners = np.full(count, segment.index)
+    return Path(segment.curve, places, limits, owners, limits_tool(segment.limits))
 
 
 def blended_path(arm: Arm, segments: list[PathSegment], notes: list[str]) -> Path:
@@ -153,8 +166,8 @@ def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
         spend_samples(starts.size)
         q, dq, ddq = whole.at(np.concatenate([starts, 0.5 * (starts + ends), ends]))
         first, middle, last = _ds_du(arm, strictest, q, dq, ddq).reshape(3, -1) * (ends - starts)
-        s = np.append(0.0, ((first + 4.0 * middle + last) / 6.0).cumsum())  # Simpson's rule
-        curve = cubic_spline(s, np.vstack([q[: starts.size], q[-1]]))
+        s = running_total((first + 4.0 * middle + last) / 6.0)  # Simpson's rule
+        curve = cubic_spline(s, np.concatenate([q[: starts.size], q[-1:]]))
         halfway = curve.at(s[:-1] + (5.0 * first + 8.0 * middle - last) / 24.0)[0]
         coarse = np.abs(halfway - q[starts.size : 2 * starts.size]) @ reach > _SPLINE_ERROR
         if not coarse.any() or attempt == _MOST_REFINEMENTS - 1:
@@ -164,14 +177,16 @@ def _reparameterised(arm: Arm, parts: list[_Part]) -> Path:
     part_of = (0.5 * starts + 0.25).astype(np.int64)
     bounds = np.array([(u[0], u[-1]) for u in samples]).ravel()
     places = np.interp(np.append(starts, ends[-1]), bounds, np.ravel([p.places for p in parts]))
-    return Path(curve, places, limits[part_of], np.array([part.owner for part in parts])[part_of])
+    owners = np.array([part.owner for part in parts])[part_of]
+    return Path(curve, places, limits[part_of], owners, limits_tool(strictest))
 
 
 def _ds_du(arm: Arm, limits: Array, q: Array, dq: Array, ddq: Array) -> Array:
     """ds/du: a smooth maximum of the times that each speed limit needs for a unit of u."""
     squares = np.square(dq / (limits[SCALE] * arm.limits.velocity))
-    total = np.square(squares).sum(axis=1)
+    total = np.einsum("ij,ij->i", squares, squares)
     if min(limits[SPEED], limits[ANGULAR_SPEED]) < np.inf:
-        rates = np.square(tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)[:2]).sum(axis=2)
-        total += (rates[0] / limits[SPEED] ** 2) ** 2 + (rates[1] / limits[ANGULAR_SPEED] ** 2) ** 2
+        rates = tool_rates(internals_of(arm).chain.tip_path, q, dq, ddq)[:2]
+        linear, angular = np.einsum("kij,kij->ki", rates, rates)
+        total += (linear / limits[SPEED] ** 2) ** 2 + (angular / limits[ANGULAR_SPEED] ** 2) ** 2
     return np.sqrt(np.sqrt(total))

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.errors import RobokinError
 from robokin_ros.core.motion.timing.time_optimal import time_optimal
 from robokin_ros.core.motion.timing.timed_path import TimedPath
@@ -21,9 +22,11 @@ _NOTICEABLE = 1.0  # s
 
 def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
     """At most one for each command: the joint that held it back for longest."""
-    path, speed, s = timed.path, timed.used.tool_speed[1:], timed.scaling.values[1:, 0]
-    if not speed.any():
+    if timed.used is None or not timed.used.tool_speed[1:].any():
         return []
+    if _only_cruises(timed, timed.used.tool_speed[1:]):
+        return []
+    path, speed, s = timed.path, timed.used.tool_speed[1:], timed.scaling.values[1:, 0]
     owners = path.owners[path.intervals_at(s)]
     used = np.concatenate([timed.rates, timed.used.effort[None, 1:]])
     borders = [0, *(np.flatnonzero(np.diff(owners)) + 1), owners.size]
@@ -53,6 +56,15 @@ def find_slowdowns(timed: TimedPath) -> list[Slowdown]:
         fraction = float(np.interp(s[k], path.curve.knots, path.places)) - index
         found.append(Slowdown(index, name, _QUANTITIES[quantity], fraction, float(speed[k])))
     return found
+
+
+def _only_cruises(timed: TimedPath, speed: Array) -> bool:
+    """The usual case: one command that speeds up, cruises and brakes, with no joint flat out."""
+    cruising = (speed >= _CRUISING).nonzero()[0]
+    if not cruising.size or cruising[-1] - cruising[0] >= cruising.size:
+        return False
+    owners = timed.path.owners
+    return bool(owners[0] == owners[-1] and timed.rates[0].max() <= _AT_THE_LIMIT)
 
 
 def profile_notes(timed: TimedPath, profile: str, index: int) -> list[str]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.arrays import Array, Indices, floats
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.trajectory.quintic import sample
 
@@ -39,14 +40,14 @@ class Curve(NamedTuple):
 
     def at(self, places: Array) -> tuple[Array, Array, Array]:
         """The values and both derivatives at these places. The ends are held."""
-        inside = np.minimum(np.maximum(places, self.knots[0]), self.knots[-1])
-        return sample(*self, inside, self.knots.searchsorted(inside, side="right") - 1)
+        return sample(*self, floats(places, "places"))
 
     def under(self, scaling: Curve) -> Curve:
         """The motion q(s(t)) along this path, at the knots of the time scaling s(t)."""
         times, s, sd, sdd = scaling
         q, dq, ddq = self.at(s.ravel())
-        return Curve(times, q, dq * sd, ddq * sd**2 + dq * sdd)
+        _chain_rule(dq, ddq, sd, sdd)
+        return Curve(times, q, dq, ddq)
 
     def lasting(self, duration: float) -> Curve:
         """The same motion, slowed evenly to `duration`, with knots on whole nanoseconds."""
@@ -54,6 +55,15 @@ class Curve(NamedTuple):
         times = whole_nanoseconds(self.knots / rate)
         values, d1, d2 = self.at(np.append(times[:-1] * rate, self.knots[-1]))
         return Curve(times, values, d1 * rate, d2 * rate**2)
+
+
+@kernel
+def _chain_rule(d1: Array, d2: Array, sd: Array, sdd: Array) -> None:
+    """Turn derivatives by s into derivatives by time, in place."""
+    for i in range(d1.shape[0]):
+        speed, acceleration = sd[i, 0], sdd[i, 0]
+        for j in range(d1.shape[1]):
+            d1[i, j], d2[i, j] = d1[i, j] * speed, d2[i, j] * speed**2 + d1[i, j] * acceleration
 
 
 def whole_nanoseconds(times: Array) -> Array:
@@ -89,39 +99,53 @@ def spline_through(points: Array) -> Curve:
 
 
 def chord_knots(points: Array) -> Array:
-    lengths = arc_lengths(points)
-    return np.asarray(lengths / lengths[-1])
+    distances = arc_lengths(points)
+    return np.asarray(distances / distances[-1])
+
+
+def lengths(vectors: Array) -> Array:
+    """Along the last axis. For short vectors, it is several times as quick as `np.linalg.norm`."""
+    return np.asarray(np.sqrt(np.einsum("...j,...j->...", vectors, vectors)))
 
 
 def chord_lengths(points: Array) -> Array:
-    return np.asarray(np.linalg.norm(np.diff(points, axis=0), axis=1))
+    return lengths(points[1:] - points[:-1])
 
 
 def arc_lengths(points: Array) -> Array:
     """The distance to each point, along the polyline from the first."""
-    return np.append(0.0, chord_lengths(points).cumsum())
+    return running_total(chord_lengths(points))
+
+
+def running_total(steps: Array) -> Array:
+    """Zero, and then the sum after each step."""
+    totals = np.zeros(steps.size + 1)
+    steps.cumsum(out=totals[1:])
+    return totals
 
 
 def corner_cosines(points: Array) -> Array:
     """The cosine of the angle by which the polyline turns, at each inner point."""
-    directions = np.diff(points, axis=0) / (chord_lengths(points)[:, None] + 1e-300)
-    return np.asarray((directions[:-1] * directions[1:]).sum(axis=1))
+    chords = points[1:] - points[:-1]
+    directions = chords / (lengths(chords)[:, None] + 1e-300)
+    return np.asarray(np.einsum("ij,ij->i", directions[:-1], directions[1:]))
 
 
 def refined(knots: Array, counts: Array | Indices) -> Array:
     """The knots, with each interval cut into at least its count of equal parts."""
-    return _cut(knots, np.maximum(np.ceil(counts), 1.0))
+    return _cut(knots, np.ascontiguousarray(counts, dtype=np.float64))
 
 
 @kernel
 def _cut(knots: Array, counts: Array) -> Array:
     total = 0
     for i in range(counts.size):
-        total += int(counts[i])
+        total += max(math.ceil(counts[i]), 1)
     cuts, next_cut = np.empty(total + 1), 0
     for i in range(counts.size):
-        for part in range(int(counts[i])):
-            cuts[next_cut] = knots[i] + (knots[i + 1] - knots[i]) * (part / counts[i])
+        parts = max(math.ceil(counts[i]), 1)
+        for part in range(parts):
+            cuts[next_cut] = knots[i] + (knots[i + 1] - knots[i]) * (part / parts)
             next_cut += 1
     cuts[total] = knots[counts.size]
     return cuts
