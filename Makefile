@@ -32,6 +32,7 @@ help:
 	@echo "make test-all  run those, and the slow ones that start nodes or run long series"
 	@echo "make lint      run ruff, mypy and import-linter"
 	@echo "make bench     race other libraries, and rewrite the figures in docs/reference/benchmarks.md"
+	@echo "               (ARGS=\"planning --problems FOLDER\" plans among obstacles; ARGS=--help says more)"
 	@echo "make setup     only prepare $(VENV)"
 	@echo "make clean     remove the virtual environments"
 

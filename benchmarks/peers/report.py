@@ -11,7 +11,10 @@ from matplotlib.figure import Figure
 from benchmarks.peers.race import CORES, Race
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-_PACKAGES = "numba numpy pin roboticstoolbox-python optik-py pytracik eaik ssik toppra pin-pink"
+_PACKAGES = (
+    "numba numpy pin roboticstoolbox-python optik-py pytracik eaik ssik toppra pin-pink "
+    "roboplan-rrt"
+)
 _COLOURS = "#007f86", "#e09f3e", "#5b5f97"
 
 
