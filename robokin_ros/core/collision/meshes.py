@@ -26,6 +26,8 @@ MOST_TRIANGLES = 6_000_000  # what the largest STL holds: a small file can repea
 _HEAD = 4096  # bytes that tell how a file was saved
 _STL_HEADER, _STL_FACET = 84, 50
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_OFF_HEADER = re.compile(rb"\s*(?:(?:ST)?(C?)(N?)OFF)?\s*(\d+)\s+(\d+)[^\n]*")
+_OBJ_INDENT, _OBJ_BARE_POINT = re.compile(rb"\n[ \t]+(?=[vf]\s)"), re.compile(rb"\.(?<=\s\.)(?=\d)")
 _BATCH = 100_000  # triangles, so that temporary arrays stay small
 
 
@@ -82,7 +84,8 @@ def _instances(path: Path, with_looks: bool) -> list[Instance]:
     try:
         if suffix not in SUFFIXES:
             raise ValueError(f"its name ends in none of {', '.join(SUFFIXES)}")
-        instances = read_instances(path, _mended(path, kind), kind, with_looks)
+        content = _mended(path, kind)
+        instances = read_instances(path, content, "ply" if kind == "off" else kind, with_looks)
     except (OSError, ValueError) as error:
         raise _unreadable(path, str(getattr(error, "strerror", None) or error)) from None
     count = sum(len(instance.faces) for instance in instances)
@@ -109,17 +112,56 @@ def _mended(path: Path, kind: str) -> bytes | None:
     if kind in ("glb", "zae") or (kind == "ply" and b"format binary" in head):
         return None
     if kind == "ply":
-        return _whole_ply(_as_utf8(path))
+        return _whole_ply(_as_utf8(path), kind)
+    if kind == "off":
+        return _whole_ply(_off_as_ply(_as_utf8(path)), kind)
+    if kind == "obj":
+        return _mended_obj(path, head)
     return _as_utf8(path) if _is_oddly_saved(head) else None
 
 
-def _whole_ply(text: bytes) -> bytes:
+def _mended_obj(path: Path, head: bytes) -> bytes | None:
+    """Assimp skips an indented line, and a vertex with a number such as `.5`."""
+    is_odd = _is_oddly_saved(head)
+    saved = _as_utf8(path) if is_odd else path.read_bytes()
+    text = _OBJ_BARE_POINT.sub(b"0.", _OBJ_INDENT.sub(b"\n", saved))
+    return text if is_odd or text != saved else None
+
+
+def _off_as_ply(text: bytes) -> bytes:
+    """The two differ only in their headers.
+
+    Assimp's OFF reader can loop for ever on a comment, drops faces of over nine corners, and
+    takes the last vertex for one that is not there.
+    """
+    text = re.sub(rb"#[^\n]*", b"", text)
+    header = _OFF_HEADER.match(text)
+    if not header:
+        raise ValueError("it is no OFF file in text, with three coordinates for a vertex")
+    has_colors, has_normals, vertices, faces = (group or b"" for group in header.groups())
+    body = text[header.end() :].lstrip()
+    columns = [f"float {name}" for name in ["x", "y", "z", *["nx", "ny", "nz"] * len(has_normals)]]
+    if has_colors:
+        color = body[:_HEAD].partition(b"\n")[0].split()[len(columns) :]
+        number = "uchar" if all(map(bytes.isdigit, color)) else "float"
+        columns += [f"{number} {name}" for name in ("red", "green", "blue", "alpha")[: len(color)]]
+    lines = [
+        "ply\nformat ascii 1.0",
+        f"element vertex {int(vertices)}",
+        *(f"property {column}" for column in columns),
+        f"element face {int(faces)}",
+        "property list int int vertex_indices\nend_header\n",
+    ]
+    return "\n".join(lines).encode() + body
+
+
+def _whole_ply(text: bytes, kind: str) -> bytes:
     """Assimp fills in for missing lines, and stumbles over empty ones."""
     text = re.sub(rb"\n\s*\n", b"\n", text + b"\n")
     header, _, body = text.partition(b"end_header")
     counts = re.findall(rb"^\s*element\s+\w+\s+(\d+)", header, re.MULTILINE)
     if body.count(b"\n") <= sum(map(int, counts)):
-        raise ValueError("it is cut short, or is no PLY file")
+        raise ValueError(f"it is cut short, or is no {kind.upper()} file")
     return text
 
 
@@ -129,9 +171,10 @@ def _mended_stl(path: Path, head: bytes, size: int) -> bytes | None:
         return None if path.suffix.lower() == ".stl" else path.read_bytes()
     if re.match(r"\s*solid.*\sfacet\s", decode(head), re.IGNORECASE | re.DOTALL):
         is_plain = path.suffix.lower() == ".stl" and re.match(rb"solid.*\n\s*facet ", head)
-        text = None if is_plain else _as_utf8(path).lower()
-        end = (text or _tail(path, size))[-_HEAD:]
-        if end.rfind(b"vertex") > max(end.rfind(b"endloop"), end.rfind(b"endsolid")):
+        # Assimp stops at a later solid in capitals.
+        text = None if is_plain and b"SOLID" not in path.read_bytes() else _as_utf8(path).lower()
+        end = re.sub(rb"endsolid.*", b"endloop", (text or _tail(path, size))[-_HEAD:])
+        if end.rfind(b"vertex") > end.rfind(b"endloop"):
             raise ValueError("it is cut short")
         return text
     if _STL_HEADER < promised < size < promised + _STL_FACET:  # some exporters pad the end

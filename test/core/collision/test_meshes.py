@@ -168,6 +168,55 @@ def test_text_formats_are_read_however_they_were_saved(kind, saving):
     assert_read_as(SAVINGS[saving](text), f".{kind[:3]}", BEAM, np.random.default_rng(0))
 
 
+WEDGE = np.array([[[0, 0, 0], [0.5, 0, 0], [0, 1, 0]], [[0, 0, 0], [0.5, 0, 0], [0, 0, 2]]])
+POINTS, FACES = "0 0 0\n0.5 0 0\n0 1 0\n0 0 2\n", "3 0 1 2\n3 0 1 3\n"
+OBJ = "v 0 0 0\nv 0.5 0 0\nv 0 1 0\nv 0 0 2\nf 1 2 3\nf 1 2 4\n"
+
+
+def solid(name, triangle):
+    corners = "".join(f"vertex {words(corner)}\n" for corner in triangle)
+    facet = f"facet normal 0 0 0\nouter loop\n{corners}endloop\nendfacet\n"
+    return f"solid {name}\n{facet}endsolid {name}\n"
+
+
+def each_line(text, end):
+    return text.replace("\n", f" {end}\n")
+
+
+SPELLINGS = {
+    "comment.off": f"OFF\n# a wedge\n4 2 0\n{POINTS}{FACES}",
+    "comments.off": f"# a wedge\nOFF\n4 2 0 # counts\n\n{each_line(POINTS, '# m')}# faces\n{FACES}",
+    "one line.off": f"OFF4 2 0\n{POINTS}{FACES}",
+    "no keyword.off": f"4 2 0\n{POINTS}{FACES}",
+    "face colours.off": f"OFF\n4 2 0\n{POINTS}{each_line(FACES, '0.5 0.5 0.5')}",
+    "normals.off": f"NOFF\n4 2 0\n{each_line(POINTS, '0 0 1')}{FACES}",
+    "indented face.obj": OBJ.replace("f 1 2 4", "  f 1 2 4"),
+    "indented vertex.obj": OBJ.replace("v 0.5", "\tv 0.5"),
+    "bare point.obj": OBJ.replace("0.5", ".5"),
+    "capitals.stl": solid("a", WEDGE[0]) + solid("b", WEDGE[1]).upper(),
+    "name.stl": solid("a", WEDGE[0]) + solid("vertex_cover", WEDGE[1]),
+}
+
+
+@pytest.mark.parametrize("name", SPELLINGS)
+def test_no_spelling_of_a_text_format_loses_a_triangle(name):
+    assert_read_as(SPELLINGS[name].encode(), name[-4:], WEDGE, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("red", ["255 0 0 255", "1.0 0.0 0.0 1.0", "255 0 0"])
+def test_an_off_file_keeps_its_colours(tmp_path, red):
+    (tmp_path / "a.off").write_text(f"COFF\n4 2 0\n{each_line(POINTS, red)}{FACES}")
+    (part,) = read_parts(tmp_path / "a.off", ONE)
+    assert part.look.vertex_colors.tolist() == [[1, 0, 0, 1]] * 4
+
+
+def test_an_off_face_may_have_many_corners(tmp_path):
+    rim = "".join(f"{np.cos(a)} {np.sin(a)} 0\n" for a in np.arange(12) * np.pi / 6)
+    (tmp_path / "a.off").write_text(f"OFF\n12 1 0\n{rim}12 {words(range(12))}\n")
+    area = trimesh.triangles.area(read_triangles(tmp_path / "a.off", ONE)).sum()
+    assert area == pytest.approx(3.0)
+
+
 def test_a_binary_stl_may_begin_with_solid_and_be_padded():
     content = b"solid " + exported(BEAM, "stl")[6:] + b"\0\0"
     assert_read_as(content, ".stl", BEAM, np.random.default_rng(0))
@@ -184,6 +233,8 @@ BAD = {
     "b.ply": (exported(BEAM, "ply", encoding="ascii")[:-30], "cut short"),
     "c.ply": (exported(BEAM, "ply")[:-30], "(cut short|vertex)"),
     "a.off": (exported(BEAM, "off")[:-30], "(damaged|cut short)"),
+    "b.off": (f"OFF\n4 1 0\n{POINTS}3 0 1 9\n".encode(), "vertex that is not there"),
+    "c.off": (b"OFF BINARY\n\0\0\0\4", "no OFF file in text"),
     "a.step": (b"ISO-10303-21;", "ends in none of .stl"),
 }
 
