@@ -55,6 +55,14 @@ def test_an_srdf_is_expanded(write):
         Scene(arm, srdf=switched, xacro_args={"Slim": True})
 
 
+@pytest.mark.parametrize("tag", ["if", "x:if", "group"])
+@pytest.mark.parametrize("rule", [PAIR, '<disable_default_collisions link="fore"/>'])
+def test_a_rule_inside_another_tag_disables_nothing(tag, rule):
+    arm = Arm.from_urdf(bench())
+    assert not Scene(arm, srdf=f"<robot>{rule}</robot>").collides(FOLDED)
+    assert Scene(arm, srdf=f'<robot><{tag} value="false">{rule}</{tag}></robot>').collides(FOLDED)
+
+
 def test_an_srdf_gets_the_arms_arguments():
     text = bench(SWITCH + '<xacro:arg name="other" default="1"/>')
     arm = pickle.loads(pickle.dumps(Arm.from_urdf(text, xacro_args={"slim": True, "other": 2})))

@@ -25,7 +25,8 @@ def read_srdf(
 ) -> set[frozenset[str]]:
     """The pairs of links that an SRDF, as a file or as text, takes out of checking.
 
-    A xacro gets the URDF's arguments, and `xacro_args`, each of which it must take.
+    A xacro gets the URDF's arguments, and `xacro_args`, each of which it must take. As in MoveIt,
+    only the children of <robot> count.
     """
     arguments = {**description.xacro_args, **argument_texts(xacro_args)}
     document = _read(srdf, arguments, package_dirs, description.path)
@@ -34,7 +35,7 @@ def read_srdf(
 
     def listed(tag: str) -> set[frozenset[str]]:
         ends = (
-            [item.get(key, "").strip() for key in ("link1", "link2")] for item in robot.iter(tag)
+            [item.get(key, "").strip() for key in ("link1", "link2")] for item in robot.findall(tag)
         )
         return set(map(frozenset, ends))
 
@@ -43,7 +44,7 @@ def read_srdf(
         raise ModelError(
             f"{_label(srdf)} is for another robot: it names no pair of this one's links."
         )
-    for item in robot.iter("disable_default_collisions"):
+    for item in robot.findall("disable_default_collisions"):
         pairs |= {frozenset((item.get("link", "").strip(), link)) for link in description.links}
     return pairs - listed("enable_collisions")
 
