@@ -44,6 +44,10 @@ TABLE = "joint,alpha,a,d,theta\n1,0,0,0.3,q1\n2,-pi/2,0.1,0,q2\n"
 TABLE_ROWS = [(0, 0.3, 0, 0), (0, 0, 0.1, -pi / 2)]
 WORDS = {
     "modified": [
+        "ModifiedDH",
+        "modDH parameters",
+        "DHModified",
+        "RevoluteMDH links",
         "DH parameters (modified)",
         "Table 1: Modified DH parameters",
         "Table 2.1 Modified Denavit–Hartenberg parameters of the UR5, 2019",
@@ -72,6 +76,10 @@ WORDS = {
         "Denavit-Hartenberg convention",
     ],
     "in doubt": [
+        "Paramètres DHM",
+        "Модифицированные параметры Денавита-Хартенберга",
+        "Zmodyfikowane parametry DH",
+        "수정된 DH 파라미터",
         "Craig's robot arm",
         "Panda DH table, modified for the long arm",
         "Converted from modified DH",

@@ -21,13 +21,17 @@ _SPELLINGS = {
     r"改进型?|改進型?|修正|改良": " modified ",
     r"标准|標準": " standard ",
     r"d(?:enavit)?[ ._/-]*(?:and |& )?hartenberg|denavit|(?<![a-z])d[ ./&-]+h\b": "dh",
-    r"(?<![a-z])m[ -]?dh(?![a-z])": " modified dh ",
+    rf"(?<![a-z])({_CUE})dh": r"\1 dh ",
+    rf"(?<![a-z])dh(?={_CUE})": "dh ",
+    r"(?:(?<![a-z])|revolute|prismatic)m[ -]?dh(?![a-z])": " modified dh ",
     r"(?<![a-z])s-?dh(?![a-z])": " standard dh ",
     r"['’]s\b|(?<=craig)s\b|_": " ",
     r"\bun(?=modified)": "not ",
     # These date a file, or credit its editor.
     r"\b(?:last|date)\W+modified|modified\W+(?=(?:on|at|date|today)\b|by (?!craig)|\d+[-./]\d)": "",
 }
+# "Modified" in languages whose grammar is not read here, and the French "DHM".
+_FOREIGN = re.compile(r"модиф[иі][цк]|mod[iy]fik|modificeer|módosít|değiştiril|수정|\bdhm\b")
 _STATED = re.compile(
     rf"\b({_CUE}) (?:(?:{_CUE}) )?(?:{_DH})\b"
     rf"|\b(?:{_DH}) (?:(?:{_SUBJECT}|is|are|used|in|of|after|per|by|following|according to) )*"
@@ -60,6 +64,9 @@ class Hint(NamedTuple):
 def hints_in(remark: str) -> Iterator[Hint]:
     """What a title, a caption or a note says of the convention."""
     text, quoted = _spelled(remark), remark.strip(" #,;|\t")
+    words = f"{text} {plain(remark[:1000])}"
+    if _FOREIGN.search(words) and re.search(r"\b(?:dhm?|дх)\b|денав[иі]т", words):
+        yield Hint("modified", False, quoted)
     for cue in _DENIED.findall(text):
         yield Hint("standard" if _named(cue) == "modified" else "modified", False, quoted)
     text = " ".join(_DENIED.sub("", text).split())
