@@ -128,10 +128,11 @@ MOVED = {
     "nodes.torque_service": "nodes.dynamics.torque_service",
 }
 
-# For an old path: each function or class that has another name now, and that name. One that has
-# also left the module which the old path gives is written as "its.module:name".
+# For an old path: each name that has changed, and what it is now. One that has also left the
+# module which the old path gives is written as "its.module:name".
 RENAMED: dict[str, dict[str, str]] = {
     "core.collision.bounds": {
+        "LEVERS": "MOTION_BOUNDS",
         "Room": "Scratch",
         "fill_verdicts": "classify_batch",
         "judge": "query_proximity",
@@ -147,6 +148,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "core.kinematics.survey": {"survey": "multi_start"},
     "core.model.table": {"slides": "is_prismatic"},
     "core.motion.avoiding": {"Avoiding": "ObstacleAvoidance"},
+    "core.motion.clearance": {"GATE_SHARE": "VALIDATION_FRACTION"},
     "core.motion.detours.finding": {"way_around": "collision_free_path"},
     "core.motion.detours.search": {
         "connect": "rrt_connect",
