@@ -73,13 +73,11 @@ class CollisionChecker:
         is_checked[self.tables.shapes[:, BODY] >= 0] = True
         columns = {part.name: column for column, part in enumerate(obstacles)}
         for names in allowed:
-            for name in names & columns.keys():
+            for name in columns.keys() & names:
                 is_checked[[part.name in names for part in self.parts], columns[name]] = False
-        parts, (own, others) = [*self.parts, *obstacles], np.nonzero(is_checked)
-        pairs, bounds = (own, others + len(self.parts)), self._movement.bounds
         scene: CollisionChecker = copy.copy(self)
-        scene.parts, scene._robot = parts, self
-        scene._take(with_obstacles(self.tables, self._chain, parts, pairs, margin, bounds))
+        scene.parts, scene._robot = [*self.parts, *obstacles], self
+        scene._take(with_obstacles(self.tables, self._movement, obstacles, is_checked, margin))
         return scene
 
     def grouped(self, refined: bool = False) -> Grouped:

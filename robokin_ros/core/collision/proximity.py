@@ -113,7 +113,7 @@ def place_all(tables: Tables, q: Array, scratch: Scratch) -> None:
 
 
 @inlined
-def _to_primitive(shapes: Array, shape: int, point: Vector) -> float:
+def to_primitive(shapes: Array, shape: int, point: Vector) -> float:
     """The distance from a point in the primitive's frame, which is negative inside it."""
     (x, y, z), half = point, load_vector(shapes, shape, HALF_SIZE)
     kind, above = shapes[shape, KIND], abs(z) - half[2]
@@ -134,7 +134,7 @@ def _between(
     spheres = tables.spheres
     point = add(second_T_first.origin, rotate(second_T_first, load_vector(spheres, i, 0)))
     if k < 0:
-        return _to_primitive(tables.shapes, second, point), spheres[i, RADIUS]
+        return to_primitive(tables.shapes, second, point), spheres[i, RADIUS]
     distance = norm(subtract(point, load_vector(spheres, k, 0)))
     return distance, spheres[i, RADIUS] + spheres[k, RADIUS]
 
@@ -148,7 +148,7 @@ def gap_of_roots(tables: Tables, pair: int, placed: Array) -> float:
     if tables.shapes[second, KIND] != MESH:
         frame = load_frame(placed, second)
         local = unrotate(frame, subtract(centre, frame.origin))
-        return float(_to_primitive(tables.shapes, second, local) - radius)
+        return float(to_primitive(tables.shapes, second, local) - radius)
     radius += tables.spheres[int(tables.shapes[second, ROOT]), RADIUS]
     return float(norm(subtract(centre, load_vector(placed, second, CENTRE))) - radius)
 
@@ -174,7 +174,7 @@ def query_proximity(
         return (FREE if gap > least else TOO_CLOSE), gap
     # The tree covers only the surface, so it would miss a primitive that lies wholly inside.
     if shapes[first, KIND] != MESH:
-        to_centre = _to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
+        to_centre = to_primitive(shapes, first, unrotate(a, subtract(b.origin, a.origin)))
         if to_centre <= least:
             return TOO_CLOSE, to_centre
     origin = unrotate(b, subtract(a.origin, b.origin))

@@ -330,14 +330,16 @@ class Scene:
 
     def _build(self) -> CollisionChecker:
         still = [self._part(name) for name, (o, _) in self._obstacles.items() if not o.attached]
-        allowed = [names for names, rule in self._rules.items() if rule.ignored]
-        return self._robot().among(still, self._margin, allowed)
+        return self._robot().among(still, self._margin, self._allowed())
+
+    def _allowed(self) -> list[Names]:
+        return [names for names, rule in self._rules.items() if rule.ignored == ALLOWED]
 
     def _robot(self) -> CollisionChecker:
         """The checker of the arm and what it holds. Copies of a scene share it while they can."""
         held = {name: o for name, (o, _) in self._obstacles.items() if o.attached}
-        own = {*self._arm.link_names, *held}
-        allowed = {n for n, rule in self._rules.items() if rule.ignored == ALLOWED and n <= own}
+        still = self._obstacles.keys() - held.keys()
+        allowed = {names for names in self._allowed() if still.isdisjoint(names)}
         key = self._arm, [(name, id(obstacle)) for name, obstacle in held.items()], allowed
         robot = next((robot for robot in tuple(self._robots) if robot.key == key), None)
         if robot is None:

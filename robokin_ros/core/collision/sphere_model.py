@@ -26,6 +26,7 @@ from robokin_ros.core.collision.proximity import (
     SHAPE_WIDTH,
     SPHERE,
     Tables,
+    to_primitive,
 )
 from robokin_ros.core.collision.shapes import Solid
 from robokin_ros.core.collision.sphere_cover import (
@@ -35,12 +36,13 @@ from robokin_ros.core.collision.sphere_cover import (
     joined_covers,
     single_sphere,
 )
-from robokin_ros.core.collision.tables import Movement, Part, least_distances
+from robokin_ros.core.collision.tables import Movement, Part
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.compiler.lanes import NARROW
 from robokin_ros.core.model.chain import packed
+from robokin_ros.core.spatial.vectors import load_frame, load_vector, subtract, unrotate
 
 ROUNDING = SHAPE_WIDTH  # a capsule or a sphere is a box with no width, rounded by this radius
-OUT_OF_REACH = -1  # in place of a pair of groups
 
 _BEYOND_THE_MARGIN = 0.01  # m: what a link cannot come this near to is no pair for it
 
@@ -64,13 +66,15 @@ class SphereModel(NamedTuple):
 class Grouped(NamedTuple):
     """A model, with the group of each shape and the pair of groups for each pair of shapes.
 
-    `movement` is that of the robot's groups, and `weights` each joint's largest motion bound.
+    That is -1 for an obstacle out of the link's reach. `bounds` and `reach` are the `Movement` of
+    the robot's groups, and `weights` each joint's largest motion bound.
     """
 
     model: SphereModel
     of_shapes: Indices
     of_pairs: Indices
-    movement: Movement
+    bounds: Array
+    reach: Array
     weights: Array
 
 
@@ -99,39 +103,61 @@ def grouped_robot(
     model = SphereModel(
         tables.bodies, groups, spheres, pairs.copy(), margins, bounds, 0.0 * margins
     )
-    movement = Movement(*(_largest_by(of_shapes, values, len(groups)) for values in movement))
-    weights = movement.bounds.max(axis=0, initial=0.0)
-    return Grouped(model, of_shapes, of_pairs.ravel(), movement, weights)
+    bounds, reach = (_largest_by(of_shapes, values, len(groups)) for values in movement[:2])
+    weights = bounds.max(axis=0, initial=0.0)
+    return Grouped(model, of_shapes, of_pairs.ravel(), bounds, reach, weights)
 
 
 def grouped_obstacles(
     robot: Grouped, tables: Tables, parts: Sequence[Part], refined: bool
 ) -> Grouped:
     """The robot's model, with the shapes and the pairs that `tables` has beyond the robot's."""
-    model, count = robot.model, len(robot.of_shapes)
-    shapes, added = tables.shapes[count:], tables.pairs[len(robot.of_pairs) :]
+    old, count = robot.model, len(robot.of_shapes)
     solids = [part.solid for part in parts[count:]]
-    groups, spheres = _with_still(model.groups, model.spheres, shapes, solids, refined)
-    one, other = added[:, FIRST].astype(np.int64), added[:, SECOND].astype(np.int64)
-    cells = robot.of_shapes[np.minimum(one, other)], np.maximum(one, other) - count
-    margin = float(added[:1, MARGIN].sum())
-    reach = robot.movement.reach[:, None] + (margin + _BEYOND_THE_MARGIN)
-    is_pair = np.zeros((len(model.groups), len(shapes)), bool)
-    is_pair[cells] = True
-    is_pair &= least_distances(shapes, tables.bodies[0, 9:12]) < reach
-    links, obstacles = np.nonzero(is_pair)
-    numbers = np.full(is_pair.shape, OUT_OF_REACH)
-    numbers[is_pair] = len(model.pairs) + np.arange(links.size)
-    whole = SphereModel(
-        model.bodies,
+    groups, spheres = _with_still(old.groups, old.spheres, tables.shapes[count:], solids, refined)
+    of_pairs = np.empty(len(tables.pairs), np.int64)
+    of_pairs[: len(robot.of_pairs)] = robot.of_pairs
+    added = _link_pairs(
+        tables, len(robot.of_pairs), robot.of_shapes, robot.reach, len(old.pairs), of_pairs
+    )
+    margins = np.full(len(added), tables.pairs[-1, MARGIN] if len(added) else 0.0)
+    model = SphereModel(
+        old.bodies,
         groups,
         spheres,
-        np.concatenate([model.pairs, np.column_stack([links, len(model.groups) + obstacles])]),
-        np.concatenate([model.margins, np.full(links.size, margin)]),
-        np.concatenate([model.bounds, robot.movement.bounds[links]]),
-        np.concatenate([model.excesses, np.zeros(links.size)]),
+        np.concatenate([old.pairs, added]),
+        np.concatenate([old.margins, margins]),
+        np.concatenate([old.bounds, robot.bounds.take(added[:, 0], axis=0)]),
+        np.concatenate([old.excesses, np.zeros(len(added))]),
     )
-    return robot._replace(model=whole, of_pairs=np.concatenate([robot.of_pairs, numbers[cells]]))
+    return robot._replace(model=model, of_pairs=of_pairs)
+
+
+@kernel
+def _link_pairs(
+    tables: Tables, first: int, of_shapes: Indices, reach: Array, taken: int, of_pairs: Indices
+) -> Indices:
+    """The pairs of a link and an obstacle in its reach, for the pairs of shapes from `first` on.
+
+    `of_pairs` gets their numbers, which follow the `taken` ones.
+    """
+    own, count, shoulder = of_shapes.size, 0, load_vector(tables.bodies, 0, 9)
+    numbers = np.zeros((reach.size, len(tables.shapes) - own), np.int64)  # each is one too high
+    pairs = np.empty((numbers.size, 2), np.int64)
+    for pair in range(first, len(tables.pairs)):
+        one, other = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
+        link, obstacle = of_shapes[min(one, other)], max(one, other)
+        if not numbers[link, obstacle - own]:
+            frame, far = load_frame(tables.shapes, obstacle), 0.0
+            if tables.shapes[obstacle, KIND] != MESH:
+                local = unrotate(frame, subtract(shoulder, frame.origin))
+                far = to_primitive(tables.shapes, obstacle, local) - tables.pairs[pair, MARGIN]
+            if far < reach[link] + _BEYOND_THE_MARGIN:
+                pairs[count, 0], pairs[count, 1] = link, reach.size + obstacle - own
+                count += 1
+                numbers[link, obstacle - own] = taken + count
+        of_pairs[pair] = numbers[link, obstacle - own] - 1
+    return pairs[:count]
 
 
 def _largest_by(owners: Indices, values: Array, count: int) -> Array:

@@ -7,12 +7,13 @@ for single and multiple articulated robots in complex environments").
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.arrays import Array, Flags
 from robokin_ros.core.collision import sphere_tree
 from robokin_ros.core.collision.proximity import (
     BODY,
@@ -27,19 +28,20 @@ from robokin_ros.core.collision.proximity import (
     ROOT,
     SECOND,
     SHAPE_WIDTH,
-    SPHERE,
     Tables,
 )
 from robokin_ros.core.collision.shapes import Solid
+from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import ModelError
 from robokin_ros.core.model.body_table import GAIN, PARENT, PRISMATIC, SOURCE
-from robokin_ros.core.model.chain import Chain, packed
+from robokin_ros.core.model.chain import Chain
 
 _LONGEST_TRAVEL = 100.0  # m, for a prismatic joint without limits
 _PAST_A_LIMIT = 0.01  # m: more than a start may be outside its range
 _MOST_SPHERES = 50_000_000  # 2 GB
 # Of a pair, the shape with the lower rank is the tree. Moving primitives rank by their areas.
 _RANKS = {"points": -3.0, "mesh": -2.0, "sphere": -1.0}
+_KINDS = {kind: number for number, kind in enumerate(KINDS)} | {"points": MESH}
 
 
 class Part(NamedTuple):
@@ -52,17 +54,21 @@ class Part(NamedTuple):
 
 
 class Movement(NamedTuple):
-    """For each of the robot's parts: its motion bounds, and its reach (m) from the first joint."""
+    """For each of the robot's parts: motion bounds, its reach (m) from the first joint, a rank."""
 
     bounds: Array
     reach: Array
+    ranks: Array
 
 
 def robot_tables(
     chain: Chain, travel: Array, parts: Sequence[Part], pairs: Sequence[tuple[int, int, float]]
 ) -> tuple[Tables, Movement]:
     """`pairs` holds two indices of parts and a margin (m); `travel`, each joint's largest size."""
-    shapes, spheres = _with_trees(chain, parts, np.zeros((1, sphere_tree.WIDTH)))
+    bodies = [chain.mounts[part.link][0] for part in parts]
+    poses = [chain.mounts[part.link][1] @ part.link_T_solid for part in parts]
+    shapes, spheres = _with_trees(parts, bodies, poses, np.zeros((1, sphere_tree.WIDTH)))
+    ranks = np.array([_rank(p.solid, body >= 0) for p, body in zip(parts, bodies, strict=True)])
     by_body, reach = np.zeros((len(parts), len(chain.bodies))), np.zeros(len(parts))
     for i, part in enumerate(parts):
         reach[i] = _fill_motion_bounds(chain, part, travel, by_body[i])
@@ -72,70 +78,71 @@ def robot_tables(
     # A joint that carries both shapes does not change their distance.
     carries_both = (by_body[one] > 0) & (by_body[other] > 0)
     bounds = np.where(carries_both, 0.0, by_body[one] + by_body[other]) @ driving
-    table = _pair_rows(_ranks(parts, shapes), one, other, given[:, 2], bounds)
-    return Tables(chain.bodies, shapes, spheres, table), Movement(by_body @ driving, reach)
+    first = np.where(ranks[one] <= ranks[other], one, other)
+    table = np.ascontiguousarray(np.column_stack([first, one + other - first, given[:, 2], bounds]))
+    return Tables(chain.bodies, shapes, spheres, table), Movement(by_body @ driving, reach, ranks)
 
 
 def with_obstacles(
-    robot: Tables,
-    chain: Chain,
-    parts: Sequence[Part],
-    pairs: tuple[Indices, Indices],
-    margin: float,
-    bounds: Array,
+    robot: Tables, movement: Movement, obstacles: Sequence[Part], is_checked: Flags, margin: float
 ) -> Tables:
-    """`parts` are the robot's and then the obstacles. `pairs` holds one of each, by index."""
-    added, spheres = _with_trees(chain, parts[len(robot.shapes) :], robot.spheres)
-    shapes = np.concatenate([robot.shapes, added])
-    rows = _pair_rows(_ranks(parts, shapes), *pairs, margin, bounds[pairs[0]])
-    return Tables(robot.bodies, shapes, spheres, np.concatenate([robot.pairs, rows]))
+    """`is_checked` has a row for each of the robot's parts, and a column for each obstacle."""
+    poses, solids = [part.link_T_solid for part in obstacles], [part.solid for part in obstacles]
+    added, spheres = _with_trees(obstacles, [-1] * len(obstacles), poses, robot.spheres)
+    ranks = np.array([_rank(solid, moves=False) for solid in solids])
+    pairs = np.empty((len(robot.pairs) + np.count_nonzero(is_checked), robot.pairs.shape[1]))
+    pairs[: len(robot.pairs)] = robot.pairs
+    _fill_pairs(movement, ranks, is_checked, margin, pairs[len(robot.pairs) :])
+    return Tables(robot.bodies, np.concatenate([robot.shapes, added]), spheres, pairs)
 
 
-def least_distances(shapes: Array, point: Array) -> Array:
-    """From a point to the boxes around shapes that stand still (m). A mesh gets 0."""
-    local = np.einsum("nij,nj->ni", shapes[:, :9].reshape(-1, 3, 3), point - shapes[:, 9:12])
-    outside = np.maximum(np.abs(local) - shapes[:, HALF_SIZE : HALF_SIZE + 3], 0.0)
-    return np.sqrt(np.einsum("ni,ni->n", outside, outside)) * (shapes[:, KIND] != MESH)
+@kernel
+def _fill_pairs(
+    movement: Movement, ranks: Array, is_checked: Flags, margin: float, pairs: Array
+) -> None:
+    count, row = len(is_checked), 0
+    for part in range(count):
+        for obstacle in range(ranks.size):
+            if is_checked[part, obstacle]:
+                is_tree = movement.ranks[part] <= ranks[obstacle]
+                pairs[row, FIRST if is_tree else SECOND] = part
+                pairs[row, SECOND if is_tree else FIRST] = count + obstacle
+                pairs[row, MARGIN] = margin
+                for j in range(movement.bounds.shape[1]):
+                    pairs[row, MOTION_BOUNDS + j] = movement.bounds[part, j]
+                row += 1
 
 
-def _pair_rows(
-    ranks: Array, one: Indices, other: Indices, margins: Array | float, bounds: Array
-) -> Array:
-    rows = np.empty((len(one), MOTION_BOUNDS + bounds.shape[1]))
-    rows[:, FIRST] = np.where(ranks[one] <= ranks[other], one, other)
-    rows[:, SECOND] = one + other - rows[:, FIRST]
-    rows[:, MARGIN], rows[:, MOTION_BOUNDS:] = margins, bounds
-    return rows
-
-
-def _ranks(parts: Sequence[Part], shapes: Array) -> Array:
+def _rank(solid: Solid, moves: bool) -> float:
     """A primitive that stands still is never the tree, and so needs none."""
-    ranks = np.array([_RANKS.get(part.solid.kind) or part.solid.area for part in parts])
-    return np.where((shapes[:, BODY] < 0) & (shapes[:, KIND] != MESH), np.inf, ranks)
+    if solid.is_primitive and not moves:
+        return math.inf
+    return _RANKS.get(solid.kind) or solid.area
 
 
-def _with_trees(chain: Chain, parts: Sequence[Part], spheres: Array) -> tuple[Array, Array]:
-    """The parts' rows of shapes, and `spheres` with the trees that they need."""
+def _with_trees(
+    parts: Sequence[Part], bodies: Sequence[int], poses: Sequence[Array], spheres: Array
+) -> tuple[Array, Array]:
+    """The rows of parts at these poses in their bodies, and `spheres` with the trees they need."""
     shapes, trees = np.zeros((len(parts), SHAPE_WIDTH)), [spheres]
+    solids = [part.solid for part in parts]
+    shapes[:, :12] = np.array(poses).reshape(-1, 4, 4)[:, :3].swapaxes(1, 2).reshape(-1, 12)
+    shapes[:, BODY], shapes[:, KIND] = bodies, [_KINDS[solid.kind] for solid in solids]
+    shapes[:, HALF_SIZE : HALF_SIZE + 3] = 0.5 * np.array([s.size for s in solids]).reshape(-1, 3)
     roots, count = dict[Solid, int](), len(spheres)
-    for row, (name, link, link_T_solid, solid) in zip(shapes, parts, strict=True):
-        body, body_T_link = chain.mounts[link]
-        kind = MESH if solid.kind == "points" else KINDS.index(solid.kind)
-        row[:12] = packed(body_T_link @ link_T_solid)
-        row[BODY], row[KIND], row[FILLED_LEAVES] = body, kind, solid.kind == "points"
-        row[HALF_SIZE : HALF_SIZE + 3] = solid.size
-        if body >= 0 or kind == MESH:
-            if solid not in roots:
-                whole = np.array([[0.0, 0.0, 0.0, solid.size[0] / 2.0, 0.0]])
-                trees.append(whole if kind == SPHERE else solid.tree)
-                roots[solid], count = count, count + len(trees[-1])
-            row[ROOT] = roots[solid]
+    for i, (body, solid) in enumerate(zip(bodies, solids, strict=True)):
+        if body < 0 and solid.is_primitive:
+            continue
+        if solid not in roots:
+            whole = np.array([[0.0, 0.0, 0.0, solid.size[0] / 2.0, 0.0]])
+            trees.append(whole if solid.kind == "sphere" else solid.tree)
+            roots[solid], count = count, count + len(trees[-1])
+        shapes[i, ROOT], shapes[i, FILLED_LEAVES] = roots[solid], solid.kind == "points"
         if count > _MOST_SPHERES:
             raise ModelError(
-                f"The scene has too many different meshes to check, from '{name}' on: "
+                f"The scene has too many different meshes to check, from '{parts[i].name}' on: "
                 "replace some with boxes, spheres or cylinders."
             )
-    shapes[:, HALF_SIZE : HALF_SIZE + 3] /= 2.0
     return shapes, np.concatenate(trees) if roots else spheres
 
 

@@ -20,7 +20,7 @@ from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.online.retarget import redirect
 from robokin_ros.core.motion.paths.ptp_goals import tilt_limit
 from robokin_ros.core.motion.planner import plan
-from robokin_ros.core.motion.planning.collision_free_path import collision_free_path
+from robokin_ros.core.motion.planning.collision_free_path import Request, collision_free_path
 from robokin_ros.core.motion.planning.goals import ObstacleAvoidance
 from robokin_ros.core.motion.servo import JointVelocities, Servo, Twist
 from robokin_ros.core.motion.trajectory.curve import straight
@@ -101,7 +101,7 @@ def _collisions(pendulum: Arm, q: Array) -> None:
 def _search(pendulum: Arm, q: Array) -> None:
     clearance = ObstacleAvoidance.in_empty_space(pendulum).clearance(q)
     tilt = tilt_limit(pendulum, q, Ptp(-q, max_tilt=1.0))
-    collision_free_path(pendulum, clearance, np.array([q, -q]), iter(()), tilt, False)
+    collision_free_path(pendulum, clearance, Request(np.array([q, -q]), iter(()), tilt, False))
     plan(pendulum, q, Ptp(-q, max_tilt=1.0))
 
 

@@ -166,10 +166,13 @@ def alternatives(move: Ptp, joint_count: int) -> list[Ptp]:
 
 def _is_several(move: Ptp, joint_count: int) -> bool:
     goal = move.goal
-    if isinstance(goal, Mapping):
+    if isinstance(goal, list | tuple):
+        if goal and isinstance(goal[0], float | int):
+            return False
+        if any(map(_is_named_or_matrix, goal)):
+            return True
+    elif isinstance(goal, Mapping):
         return False
-    if isinstance(goal, list | tuple) and any(map(_is_named_or_matrix, goal)):
-        return True
     values = floats(goal, "The goal")
     if values.ndim != 2 or values.shape == (4, 4):
         return values.ndim == 3

@@ -79,7 +79,8 @@ class _Planner:
 
     def run_in(self, scene: Scene) -> Trajectory:
         world = checker_of(scene)
-        avoidance = ObstacleAvoidance(self._arm, world)
+        # Nearly every detour passes, so a lone move's is proven only once, as a trajectory.
+        avoidance = ObstacleAvoidance(self._arm, world, is_trusting=len(self._program) == 1)
         # Most moves are free, and then one check of the whole trajectory is all that they cost.
         with suppress(CollisionError, UnreachableError, PathError, LimitError):
             if self._may_go_directly(avoidance):
@@ -87,6 +88,11 @@ class _Planner:
                 if avoidance.clearance(self._start).any_hit(curve_of(direct)) is None:
                     return direct
         trajectory = self.run(avoidance)
+        if avoidance.took_on_trust:
+            with suppress(CollisionError):
+                check_clearance(scene, trajectory)
+                return trajectory
+            trajectory = self.run(ObstacleAvoidance(self._arm, world))
         try:
             check_clearance(scene, trajectory)
         except CollisionError as error:

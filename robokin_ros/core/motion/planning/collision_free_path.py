@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,15 +44,20 @@ _MOST_RIVALS = 2  # further searches, for goals that might be reached by a short
 WORTH_A_SEARCH = 0.85  # of the path's length: the line to such a goal is shorter than that
 
 
+class Request(NamedTuple):
+    """From the first of `ends` to another. An impatient one gets only the quick attempts."""
+
+    ends: Array
+    last_resorts: Iterator[Array]
+    tilt: TiltLimit | None
+    is_patient: bool
+
+
 def collision_free_path(
-    arm: Arm,
-    clearance: Clearance,
-    ends: Array,
-    last_resorts: Iterator[Array],
-    tilt: TiltLimit | None,
-    is_patient: bool,
+    arm: Arm, clearance: Clearance, request: Request, is_trusting: bool = False
 ) -> list[Curve] | None:
-    """Curves from the first of `ends` to another, with a stop after each."""
+    """Curves with a stop after each. If it `is_trusting`, the first attempt's may not be clear."""
+    ends, last_resorts, tilt, is_patient = request
     for attempt, settings in enumerate(_ATTEMPTS if is_patient else _ATTEMPTS[:_QUICK_ATTEMPTS]):
         if attempt == _QUICK_ATTEMPTS:
             ends = np.vstack([ends, *last_resorts])
@@ -62,7 +68,7 @@ def collision_free_path(
         lenient = problem._replace(upright=_upright(arm, problem.ends, tilt, _ROUNDING_TILT))
         curve, tests = _round(lenient, points, goal, _ROUNDING_PADDING * settings.padding)
         spend_sphere_tests(tests)
-        if is_proven(arm, clearance, curve, tilt):
+        if is_proven(arm, None if is_trusting and not attempt else clearance, curve, tilt):
             return [curve]
         # Stopping at each corner is slow, so a new path comes first.
         lines = [straight(a, b) for a, b in pairwise(points)] if settings.refined else []
@@ -71,11 +77,11 @@ def collision_free_path(
     return None
 
 
-def is_proven(arm: Arm, clearance: Clearance, curve: Curve, tilt: TiltLimit | None) -> bool:
+def is_proven(arm: Arm, clearance: Clearance | None, curve: Curve, tilt: TiltLimit | None) -> bool:
     lower, upper = position_range(arm, curve.values[0])
     if segments_outside(curve, lower - 1e-12, upper + 1e-12).any():
         return False
-    return stays_upright(arm, curve, tilt) and clearance.first_hit(curve) is None
+    return stays_upright(arm, curve, tilt) and not (clearance and clearance.first_hit(curve))
 
 
 def stays_upright(arm: Arm, curve: Curve, tilt: TiltLimit | None) -> bool:

@@ -17,6 +17,7 @@ from robokin_ros.core.motion.continuous_collision import Clearance
 from robokin_ros.core.motion.paths.ptp_goals import Goal
 from robokin_ros.core.motion.planning.collision_free_path import (
     WORTH_A_SEARCH,
+    Request,
     collision_free_path,
     stays_upright,
 )
@@ -28,10 +29,11 @@ _MOST_ENDS = 64  # of one search: the nearest are kept
 
 
 class ObstacleAvoidance:
-    """For one plan."""
+    """For one plan. If it `is_trusting`, the first detour that it finds is not proven clear."""
 
-    def __init__(self, arm: Arm, world: CollisionChecker) -> None:
-        self._arm, self._world = arm, world
+    def __init__(self, arm: Arm, world: CollisionChecker, is_trusting: bool = False) -> None:
+        self._arm, self._world, self._is_trusting = arm, world, is_trusting
+        self.took_on_trust = False
         self._clearances: dict[bytes, Clearance] = {}
 
     @classmethod
@@ -63,8 +65,9 @@ class ObstacleAvoidance:
             hidden = [end for end in hidden if math.dist(start, end) < WORTH_A_SEARCH * length]
         curves = None
         if hidden:
-            every = np.array([start, *hidden])
-            curves = collision_free_path(arm, clearance, every, last_resorts, tilt, not in_sight)
+            request = Request(np.array([start, *hidden]), last_resorts, tilt, not in_sight)
+            curves = collision_free_path(arm, clearance, request, self._is_trusting)
+            self.took_on_trust = self._is_trusting
         if in_sight and (not curves or _length(in_sight) <= _length(curves)):
             return in_sight, ""
         blocked = clearance.error(first_hit.pair, "On the direct way") if first_hit else None
