@@ -45,7 +45,7 @@ def verify(arm: Arm, trajectory: Trajectory, scene: Scene | None = None) -> None
         CollisionError: it comes too close to something in the `scene`.
     """
     _check_controller_rules(arm, trajectory)
-    if len(trajectory.times) == 1:  # a hold: check it as a segment that stays put
+    if curve_of(trajectory).knots.size == 1:  # a hold: check it as a segment that stays put
         times, *states = (np.repeat(points, 2, axis=0) for points in curve_of(trajectory))
         trajectory = Trajectory(times + (0.0, 1.0), *states)
     peaks = kinematic_peaks(*curve_of(trajectory))
@@ -107,8 +107,8 @@ def _check_controller_rules(arm: Arm, trajectory: Trajectory) -> None:
     if times[0] < 0.0 or times[-1] > _LONGEST:
         raise TrajectoryError(f"Times must lie between 0 and {_LONGEST:.0f} s.")
     for quantity, last in (("velocity", qd[-1]), ("acceleration", qdd[-1])):
-        j = int(np.abs(last).argmax())
-        if abs(last[j]) > _REST:
+        if max(map(abs, last.tolist())) > _REST:
+            j = int(np.abs(last).argmax())
             raise TrajectoryError(
                 f"A trajectory must end at rest, but joint '{names[j]}' ends with a {quantity} "
                 f"of {last[j]:.3g} {unit(quantity, arm.prismatic[j])}."

@@ -4,7 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robokin_ros import Arm, InputError, LimitError, Trajectory, TrajectoryError, verify
-from robokin_ros.core.motion.trajectory.quintic import extremes, hermite
+from robokin_ros.core.motion.trajectory import extrema
+from robokin_ros.core.motion.trajectory.quintic import extremes, hermite, rate_bounds, stays_between
+from robokin_ros.core.motion.validation import peak_efforts
 from support.urdf_text import pendulum, two_joints
 
 NUMBER = st.floats(-5, 5).map(lambda x: round(x, 3))
@@ -21,6 +23,38 @@ def test_the_extremes_of_a_quintic_match_dense_samples(start, end, duration):
     q, *rates = (curve.deriv(order)(np.linspace(0, duration, 20001)) for order in range(4))
     expected = q.min(), q.max(), *(np.abs(rate).max() for rate in rates)
     assert extremes(coefficients, duration) == pytest.approx(expected, rel=1e-6, abs=1e-6)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(STATE, STATE, st.floats(0.01, 5), st.tuples(*[st.floats(0.5, 3)] * 3))
+def test_a_bound_on_a_rate_is_never_low_and_is_exact_where_it_matters(start, end, duration, ratios):
+    peaks = extremes(hermite(start, end, duration), duration)[2:]
+    enough = tuple(ratio * peak for ratio, peak in zip(ratios, peaks, strict=True))
+    bounds = rate_bounds(start, end, duration, enough)
+    for bound, peak, most in zip(bounds, peaks, enough, strict=True):
+        assert peak * (1 - 1e-9) - 1e-9 <= bound <= max(peak, most) * (1 + 1e-9) + 1e-9
+
+
+@settings(max_examples=300, deadline=None, derandomize=True)
+@given(STATE, STATE, st.floats(0.01, 5))
+def test_a_quintic_stays_between_its_extremes_and_no_narrower_limits(start, end, duration):
+    lowest, highest = extremes(hermite(start, end, duration), duration)[:2]
+    assert stays_between(start, end, duration, lowest - 1e-9, highest + 1e-9)
+    assert not stays_between(start, end, duration, lowest + 1e-9, np.inf)
+    assert not stays_between(start, end, duration, -np.inf, highest - 1e-9)
+
+
+def test_the_torques_of_a_long_motion_are_found_in_parts():
+    count, arm = 15_000, Arm.from_urdf(pendulum())  # more samples than are taken at once
+    q, rest = np.random.default_rng(0).uniform(-0.1, 0.1, (count, 1)), np.zeros((count, 1))
+
+    def peaks(first, last):
+        points = np.arange(float(first), last), q[first:last], rest[first:last], rest[first:last]
+        speeds = extrema.kinematic_peaks(*points)[extrema.VELOCITY]
+        return peak_efforts(arm, Trajectory(*points), speeds)
+
+    thirds = [peaks(first, min(first + 5001, count)) for first in range(0, count, 5000)]
+    assert peaks(0, count) == pytest.approx(np.concatenate(thirds))
 
 
 def elbow_move(duration, start=0.0, end=1.0, velocity=0.0):

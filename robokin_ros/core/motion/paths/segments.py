@@ -246,7 +246,7 @@ def _without_repeats(points: Array) -> Array:
     if is_kept.all():
         return points
     latest = 0
-    for i in np.flatnonzero(~is_kept):
+    for i in np.flatnonzero(~is_kept).tolist():
         latest = i - 1 if is_kept[i - 1] else latest
         is_kept[i] = np.abs(points[i] - points[latest]).max() > _SAME_WAYPOINT
     return points[[*np.flatnonzero(is_kept)[:-1], -1]]

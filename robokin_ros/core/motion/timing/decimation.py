@@ -46,7 +46,7 @@ def decimate(timed: TimedPath) -> Curve:
     arm, motion, used = timed.arm, timed.motion, timed.used
     reach = motion_bounds(arm, motion.values)
     lower, upper = position_range(arm, motion.values[0])
-    bounds = np.array([lower - _ROUNDING, upper + _ROUNDING, *joint_rates(arm)])
+    bounds = np.concatenate([[lower - _ROUNDING, upper + _ROUNDING], joint_rates(arm)])
     if not timed.jerk_limited:
         bounds[-1] = np.inf
     allowed = np.full((motion.knots.size, 3), np.inf)

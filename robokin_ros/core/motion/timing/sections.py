@@ -20,7 +20,7 @@ from robokin_ros.core.motion.timing.time_optimal import time_optimal, time_with_
 from robokin_ros.core.motion.timing.timed_path import TimedPath
 from robokin_ros.core.motion.timing.utilisation import SCALE, joint_rates, limits_tool
 from robokin_ros.core.motion.trajectory.curve import Curve
-from robokin_ros.core.motion.trajectory.trajectory import Slowdown, Trajectory
+from robokin_ros.core.motion.trajectory.trajectory import Slowdown, trajectory_of
 from robokin_ros.core.motion.validation import verify
 
 _STEPPED_PROFILES = ("ramp", "cubic")  # whose acceleration steps, so that no jerk limit applies
@@ -137,5 +137,5 @@ def _end_times(timed: TimedPath, segments: list[PathSegment]) -> dict[int, float
 
 def _verified(arm: Arm, section: Section) -> Section:
     exempt = () if section.jerk_limited else ((0.0, section.duration),)
-    verify(arm, Trajectory(*section.motion, jerk_exempt=exempt))
+    verify(arm, trajectory_of(section.motion, exempt))
     return section

@@ -92,14 +92,14 @@ def _rate_utilisation(
 ) -> Array:
     used = np.empty((3, times.size - 1, q.shape[1]))
     for i in range(times.size - 1):
-        scale = min(limits[i, SCALE], limits[i + 1, SCALE])
+        scale, duration = min(limits[i, SCALE], limits[i + 1, SCALE]), times[i + 1] - times[i]
         for j in range(q.shape[1]):
             start, end = (q[i, j], qd[i, j], qdd[i, j]), (q[i + 1, j], qd[i + 1, j], qdd[i + 1, j])
             most = scale * rates[0, j], scale * rates[1, j], scale * rates[2, j]
             high = enough[0] * most[0], enough[1] * most[1], enough[2] * most[2]
-            peaks = rate_bounds(start, end, times[i + 1] - times[i], high)
-            for order in range(3):
-                used[order, i, j] = peaks[order] / most[order]
+            speed, acceleration, jerk = rate_bounds(start, end, duration, high)
+            used[0, i, j], used[1, i, j] = speed / most[0], acceleration / most[1]
+            used[2, i, j] = jerk / most[2]
     return used
 
 
@@ -115,7 +115,9 @@ def _stacked_rates(limits: Limits) -> Array:
 
 def limits_tool(limits: Array) -> bool:
     """Whether a move's limits, or any row of them, bound the tip's speed or acceleration."""
-    return bool(np.count_nonzero(limits[..., SPEED:] < math.inf))
+    if limits.ndim == 1:
+        return bool(min(limits.tolist()[SPEED:]) < math.inf)
+    return bool(np.count_nonzero(limits[:, SPEED:] < math.inf))
 
 
 def limits_effort(arm: Arm) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robokin_ros.core.arrays import Array, Indices
+from robokin_ros.core.arrays import Array, Indices, floats
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.motion.trajectory.quintic import sample
 
@@ -40,7 +40,7 @@ class Curve(NamedTuple):
 
     def at(self, places: Array) -> tuple[Array, Array, Array]:
         """The values and both derivatives at these places. The ends are held."""
-        return sample(*self, np.ascontiguousarray(places))
+        return sample(*self, floats(places, "places"))
 
     def under(self, scaling: Curve) -> Curve:
         """The motion q(s(t)) along this path, at the knots of the time scaling s(t)."""

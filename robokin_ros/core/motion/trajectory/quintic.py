@@ -199,7 +199,7 @@ def sample(times: Array, q: Array, qd: Array, qdd: Array, at: Array) -> tuple[Ar
     values, d1, d2 = np.empty(shape), np.empty(shape), np.empty(shape)
     first = 0
     while first < at.size:
-        i, last = interval_of(times, at[first]), first + 1
+        i, last = interval_of(times, max(at[first], times[0])), first + 1
         start, is_end = times[i], i + 1 == times.size
         while not is_end and last < at.size and start <= at[last] < times[i + 1]:
             last += 1

@@ -124,6 +124,15 @@ def curve_of(trajectory: Trajectory) -> Curve:
     return trajectory._points  # noqa: SLF001 (this module's own)
 
 
+def trajectory_of(points: Curve, jerk_exempt: Sequence[tuple[float, float]] = ()) -> Trajectory:
+    """The reverse of `curve_of`, for robokin's own curves, which are neither checked nor copied."""
+    trajectory = Trajectory.__new__(Trajectory)
+    trajectory.jerk_exempt, trajectory.tilt_limits = tuple(jerk_exempt), ()
+    trajectory.command_times = trajectory.slowdowns = trajectory.notes = ()
+    trajectory._points = Curve(whole_nanoseconds(points.knots), *points[1:])  # noqa: SLF001
+    return trajectory
+
+
 def _read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
