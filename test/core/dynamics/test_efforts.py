@@ -3,6 +3,7 @@ import pytest
 
 from robokin_ros import Arm
 from robokin_ros.core.arm.model import internals_of
+from robokin_ros.core.motion.timing.utilisation import holding_torques
 from support.robots import EVERY_ROBOT, random_joints, shared_arm
 from support.urdf_text import pendulum
 
@@ -11,7 +12,7 @@ from support.urdf_text import pendulum
 def test_an_arm_that_is_said_to_hold_anywhere_does(name):
     arm = shared_arm(name)
     efforts, q = internals_of(arm).efforts, random_joints(arm, 2000)
-    needed = np.abs(arm.inverse_dynamics(q, 0 * q, 0 * q)) + efforts.coulomb
+    needed = np.abs(holding_torques(arm, q)) + efforts.coulomb
     assert not efforts.holds_anywhere or (needed < efforts.limit).all()
 
 
