@@ -38,7 +38,8 @@ _DIGIT_BITS = 10  # of the radix sort, whose counts then fit the first cache
 _DEEPEST = 8 * _AXIS_BITS  # rows that wait: two for each bit of a code, and some to spare
 
 # Each number's bits, moved three places apart.
-_SPREAD = sum(((np.arange(2**_AXIS_BITS) >> bit) & 1) << 3 * bit for bit in range(_AXIS_BITS))
+_BITS = np.arange(_AXIS_BITS)
+_SPREAD = (np.arange(2**_AXIS_BITS)[:, None] >> _BITS & 1) @ (1 << 3 * _BITS)
 
 
 def checked_points(points: ArrayLike) -> Array:

@@ -46,7 +46,9 @@ def fitted_cover(tree: Array, triangles: Array | None) -> Array:
 
     The surface's `triangles`, if it has any, give smaller radii than the tree's leaves do.
     """
-    key = hashlib.sha256(tree if triangles is None else np.ascontiguousarray(triangles)).digest()
+    key = hashlib.sha256(
+        np.ascontiguousarray(tree if triangles is None else triangles).data
+    ).digest()
     if (cover := _kept.get(key)) is None:
         leaves = tree[tree[:, CHILD] == 0]
         padding = float(leaves[:, RADIUS].max())

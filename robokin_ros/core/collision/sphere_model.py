@@ -50,8 +50,8 @@ _BEYOND_THE_MARGIN = 0.01  # m: what a link cannot come this near to is no pair 
 class SphereModel(NamedTuple):
     """What kernels take. `pairs` holds two groups, the first of which moves.
 
-    `margins` and `bounds` are the largest margins and motion bounds of the pairs' shapes. The search
-    takes `excesses` (m) off the margins, for links that are built closer than their spheres allow.
+    `margins` and `bounds` are the largest margins and motion bounds of the pairs' shapes. For links
+    that are built closer than their spheres allow, the search takes `excesses` (m) off the margin.
     """
 
     bodies: Array
@@ -93,7 +93,10 @@ def grouped_robot(
         covers.append(joined_covers(own, shapes[members, :12]))
     still = np.flatnonzero(shapes[:, BODY] < 0)
     of_shapes[still] = len(links) + np.arange(still.size)
-    solids, spheres = [parts[shape].solid for shape in still], np.concatenate(covers).astype(NARROW)
+    solids, spheres = (
+        [parts[shape].solid for shape in still.tolist()],
+        np.concatenate(covers).astype(NARROW),
+    )
     groups, spheres = _with_still(groups, spheres, shapes[still], solids, refined)
 
     ends = np.sort(of_shapes[tables.pairs[:, [FIRST, SECOND]].astype(int)], axis=1)

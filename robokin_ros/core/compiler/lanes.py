@@ -13,6 +13,8 @@ whose insides are not known.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from robokin_ros.core.arrays import Array
@@ -61,7 +63,7 @@ def as_block(buffer: Array) -> Array:
 
 _LINE = 8  # doubles
 LANES = NARROW_LANES = 1
-NARROW: type = np.float64  # the type of a narrow block's numbers
+NARROW: Any = np.float64  # the type of a narrow block's numbers
 _ON_ENTRIES = shared, sign, at_least, at_most, nearest_whole, any_above
 _FORMS = *_ON_ENTRIES, load_block, store_block, as_block
 if USES_INSIDES:

@@ -165,7 +165,7 @@ def alternatives(move: Ptp, joint_count: int) -> list[Ptp]:
 
 
 def _is_several(move: Ptp, joint_count: int) -> bool:
-    goal = move.goal
+    goal: Any = move.goal
     if isinstance(goal, list | tuple):
         if goal and isinstance(goal[0], float | int):
             return False

@@ -47,6 +47,7 @@ _CONTACT_TOLERANCE = 2e-4  # m: how much deeper a pair that starts in contact ma
 _DEEPEST = 0.01  # m: a start further inside an obstacle shows that the scene is wrong
 DISTANCE_NOISE = 1e-5  # m: two queries of one distance may differ by this much
 _GLANCES = np.array([8, 14, 2, 11, 5, 15, 1]) / 16  # fractions of a curve, the likeliest hits first
+_MOST_GLANCED = 6  # spans that the broad phase has left
 _QUERY_COST = 16.0  # of placing a pair on the curve, in sphere tests
 _ENDLESS = 1e3  # m: further than any pair travels
 
@@ -84,22 +85,32 @@ class Clearance:
 
     def sure_hit(self, curve: Curve) -> Hit | None:
         """A look at a few places, which finds most blocked curves. None proves nothing."""
-        times = curve.knots[0] + _GLANCES * (curve.knots[-1] - curve.knots[0])
+        return self._glance(curve, curve.knots[0] + _GLANCES * (curve.knots[-1] - curve.knots[0]))
+
+    def _glance(self, curve: Curve, times: Array) -> Hit | None:
         least = np.where(self.least > 0.0, (1.0 - _TOLERANCE) * self.least, -np.inf)
         found = self.world.first_too_close(curve.at(times)[0], least)
-        return found and Hit(found[1], float(times[found[0]]))
+        return Hit(found[1], float(times[found[0]])) if found else None
 
     def any_hit(self, curve: Curve) -> Hit | None:
-        """Quicker than `first_hit` on a curve that is well blocked."""
-        return self.sure_hit(curve) or self.first_hit(curve)
+        """Quicker than `first_hit` on a blocked curve, as closing in on a contact takes long."""
+        return self._find(curve, first=False)
+
+    def first_hit(self, curve: Curve) -> Hit | None:
+        return self._find(curve, first=True)
 
     @bounded_work()
-    def first_hit(self, curve: Curve) -> Hit | None:
-        world, least, end = self.world, self.least.copy(), float(curve.knots[-1])
-        speeds = kinematic_peaks(*curve)[VELOCITY]
-        spans = unproven_spans(world, curve, speeds, self.margins, least)
+    def _find(self, curve: Curve, first: bool) -> Hit | None:
+        world, speeds = self.world, kinematic_peaks(*curve)[VELOCITY]
+        spans = unproven_spans(world, curve, speeds, self.margins, self.least)
         if spans is None:
             return None
+        if not first:
+            doubtful = np.unique(spans[spans[:, 0] <= spans[:, 1]], axis=0)[:_MOST_GLANCED]
+            times = doubtful[:, 0] + np.outer(_GLANCES, doubtful[:, 1] - doubtful[:, 0])
+            if glimpsed := self._glance(curve, times.ravel()):
+                return glimpsed
+        least, end = self.least.copy(), float(curve.knots[-1])
         placed, hit = np.empty((len(world.parts), PLACED_WIDTH)), None
         pair, time, known = 0, math.nan, math.nan
         while True:
@@ -113,6 +124,8 @@ class Clearance:
             measure = world.exact if least[pair] > 0.0 else world.between_hulls
             known = measure(pair, placed) if result == UNSURE else -math.inf
             if not known > least[pair]:
+                if not first:
+                    return Hit(pair, time)
                 hit = hit if hit and hit.time <= time else Hit(pair, time)
                 pair, time, end, known = pair + 1, math.nan, time, math.nan
 
@@ -126,6 +139,8 @@ class Clearance:
     def _allowed_at(self, q: Array) -> Array:
         world = self.world
         distances = world.distances(q, self.margins / self._fraction)
+        if distances.min(initial=math.inf) == math.inf:
+            return self.margins
         for pair in np.flatnonzero(distances <= TOUCHING).tolist():
             has_depth = world.depth_is_known(pair)
             gap = world.between_hulls(pair, world.frames(q)) if has_depth else -math.inf

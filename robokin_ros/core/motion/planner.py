@@ -107,7 +107,7 @@ class _Planner:
         if not isinstance(first, Ptp) or first.blend:
             return any(isinstance(command, Ptp) for command in self._program)
         (line,) = self._direct_path(first, 0, self._start)
-        return avoidance.clearance(self._start).sure_hit(line.curve) is None
+        return avoidance.sure_hit(line.curve) is None
 
     def run(self, avoidance: ObstacleAvoidance | None = None) -> Trajectory:
         """Verified for all but collisions. With `avoidance`, each `Ptp` finds a free path."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,10 +65,11 @@ def tilt_limit(arm: Arm, start: Array, move: Ptp) -> TiltLimit | None:
 
 
 def _goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Goal:
-    if isinstance(move.goal, Mapping):
-        values = _by_name(arm, np.zeros(start.size) if move.relative else start, move.goal)
+    given: Any = move.goal
+    if isinstance(given, Mapping):
+        values = _by_name(arm, np.zeros(start.size) if move.relative else start, given)
     else:
-        values = floats(move.goal, "The goal")
+        values = floats(given, "The goal")
         if not holds_joints(arm, move, values):
             return _solved(arm, start, move, values)
     if values.shape == (3,) and start.size != 3 and not move.relative:

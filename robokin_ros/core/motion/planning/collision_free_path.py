@@ -81,7 +81,7 @@ def is_proven(arm: Arm, clearance: Clearance | None, curve: Curve, tilt: TiltLim
     lower, upper = position_range(arm, curve.values[0])
     if segments_outside(curve, lower - 1e-12, upper + 1e-12).any():
         return False
-    return stays_upright(arm, curve, tilt) and not (clearance and clearance.first_hit(curve))
+    return stays_upright(arm, curve, tilt) and not (clearance and clearance.any_hit(curve))
 
 
 def stays_upright(arm: Arm, curve: Curve, tilt: TiltLimit | None) -> bool:

@@ -13,7 +13,7 @@ from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.free_ik import NONE_IS_FREE, other_solutions
 from robokin_ros.core.errors import CollisionError, LimitError
-from robokin_ros.core.motion.continuous_collision import Clearance
+from robokin_ros.core.motion.continuous_collision import Clearance, Hit
 from robokin_ros.core.motion.paths.ptp_goals import Goal
 from robokin_ros.core.motion.planning.collision_free_path import (
     WORTH_A_SEARCH,
@@ -35,6 +35,7 @@ class ObstacleAvoidance:
         self._arm, self._world, self._is_trusting = arm, world, is_trusting
         self.took_on_trust = False
         self._clearances: dict[bytes, Clearance] = {}
+        self._sure_hits: dict[bytes, Hit | None] = {}
 
     @classmethod
     def in_empty_space(cls, arm: Arm) -> ObstacleAvoidance:
@@ -45,6 +46,11 @@ class ObstacleAvoidance:
             self._clearances[key] = Clearance(self._world, start)
         return self._clearances[key]
 
+    def sure_hit(self, line: Curve) -> Hit | None:
+        if (key := line.values.tobytes()) not in self._sure_hits:
+            self._sure_hits[key] = self.clearance(line.values[0]).sure_hit(line)
+        return self._sure_hits[key]
+
     def path(
         self, start: Array, goals: Sequence[Goal], tilt: TiltLimit | None
     ) -> tuple[list[Curve], str]:
@@ -54,7 +60,7 @@ class ObstacleAvoidance:
         hidden, in_sight, first_hit = list[Array](), None, None
         for end in ends:
             line = straight(start, end)
-            hit = clearance.any_hit(line)
+            hit = self.sure_hit(line) or clearance.any_hit(line)
             if not hit and stays_upright(arm, line, tilt):
                 in_sight = [_as_path(line)]
                 break
