@@ -365,7 +365,9 @@ class Executor:
         ending = self._ending(fault.code, str(fault))
         self._drop_request(fault.code, str(fault))
         self._stream.overrule(by_fault=True)
-        self._readiness.note(fault.code if is_passing else Code.OK, str(fault))
+        # Any other fault implies that the arm takes goals. After a wait, that must still be said.
+        if is_passing or not self._readiness.is_waiting:
+            self._readiness.note(fault.code if is_passing else Code.OK, str(fault))
         try:
             if earlier and is_passing:
                 self._fire(Event.BRAKE, stopping=earlier._replace(ending=ending))

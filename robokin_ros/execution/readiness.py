@@ -24,6 +24,11 @@ class Readiness:
             return Report(State.WAITING, refusal.code, str(refusal))
         return Report(State.IDLE, Code.OK, f"The arm takes goals. {self._link.description()}")
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the last word was that the arm takes no goals."""
+        return self._told is not None and self._told[0] != Code.OK
+
     def is_news(self, report: Report) -> bool:
         return self._gist(report.code, report.message) != self._told
 

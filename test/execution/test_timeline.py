@@ -248,6 +248,18 @@ def test_a_clock_that_is_set_back_ends_the_move_and_the_next_goal_works(kind):
     assert rig.ending().code == "ARRIVED"
 
 
+def test_an_arm_that_comes_back_with_an_earlier_clock_is_said_to_take_goals(kind):
+    rig = Rig(kind=kind)
+    rig.goal(FAR)
+    rig.run(0.5)
+    rig.publishing = False
+    assert rig.ending().code == "STALE_JOINT_STATE"
+    rig.now, rig.publishing = 0.0, True
+    rig.controller = type(rig.controller)(rig.arm.joint_names, rig.position)
+    rig.run(2.0)
+    assert [report.code for report in rig.reports[-2:]] == ["CLOCK_RESET", "OK"]
+
+
 @pytest.mark.parametrize("faults", [{}, {"lag": 0.1, "skew": 2.0}, {"loss": 0.2}], ids=str)
 def test_servo_follows_and_then_times_out(kind, faults):
     rig = Rig(kind=kind, **faults)
