@@ -51,3 +51,9 @@ float64 angular_acceleration
 float64 tolerance
 # The same for the orientation of `poses` (rad). Zero: the number in `tolerance`.
 float64 angular_tolerance
+
+# For a ptp: how far the tool's z may tilt from where this command starts (rad). Zero: any angle.
+float64 max_tilt
+# For a ptp: each of `poses`, of `points` or of the rows of `positions` is an acceptable goal, and
+# the planner takes the best that is free. A NaN in a row then means that the joint stays.
+bool alternatives

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _START_TOLERANCE = {"rad": 0.01, "m": 0.001}  # how far a joint may be from a program's start
 # How far the tip may be from where the program's robot has it (m, rad): a calibration passes.
 _TIP_DISTANCE, _TIP_ANGLE = 0.005, 0.02
-_GOAL_OPTIONS = ("rpy", "quaternion", "lin", "speed", "task", "relative", "degrees")
+_GOAL_OPTIONS = ("rpy", "quaternion", "lin", "speed", "task", "relative", "max_tilt", "degrees")
+_LISTS: dict[str, Any] = {"nargs": "+", "action": "append"}  # each repeat is one more goal
 
 
 class _RunningArm(NamedTuple):
@@ -34,8 +35,8 @@ class _RunningArm(NamedTuple):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     goal = parser.add_mutually_exclusive_group(required=True).add_argument
     goal("program", nargs="?", type=Path, metavar="PROGRAM", help="a motion program (YAML)")
-    goal("--joints", nargs="+", metavar="Q", help="or one goal: joint values, base to tip")
-    goal("--xyz", nargs="+", metavar="XYZ", help="or one goal: the tool's position (m)")
+    goal("--joints", **_LISTS, metavar="Q", help="or a goal: joint values, or NAME=VALUE for some")
+    goal("--xyz", **_LISTS, metavar="XYZ", help="or a goal: the tool's position (m)")
     add = parser.add_argument
     add("--scale", type=float, help="the share of the limits (default: the program's or node's)")
     add("--go-to-start", action="store_true", help="first go to the program's start, by a PTP")
@@ -43,14 +44,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--timeout", type=float, default=10.0, metavar="S", help="the wait for a node (default: 10)"
     )
-    single = parser.add_argument_group("a single goal")
+    single = parser.add_argument_group(
+        "a single move", "Repeat a goal's options to go to the best of several goals."
+    )
     orientation, add = parser.add_mutually_exclusive_group().add_argument, single.add_argument
-    orientation("--rpy", nargs="+", metavar="ANGLE", help="with --xyz: roll, pitch and yaw")
-    orientation("--quaternion", nargs="+", metavar="XYZW", help="or a quaternion, x y z w")
+    orientation("--rpy", **_LISTS, metavar="ANGLE", help="with --xyz: roll, pitch and yaw")
+    orientation("--quaternion", **_LISTS, metavar="XYZW", help="or a quaternion, x y z w")
     add("--lin", action="store_true", help="go in a straight line, and not point to point")
     add("--speed", type=float, metavar="M/S", help="the tool's speed on that line")
     add("--task", choices=("pose", "axis", "position"), help="what a pose fixes (default: pose)")
     add("--relative", choices=("base", "tool", "joints"), help="the goal is an offset in these")
+    add("--max-tilt", type=float, metavar="ANGLE", help="how far the tool may tilt on the way")
     add("--degrees", action="store_true", help="angles are in degrees")
 
 
@@ -81,7 +85,7 @@ def _check_options(arguments: argparse.Namespace) -> None:
     elif arguments.joints:
         goal, unused = "--joints", ["rpy", "quaternion", "lin", "speed", "task", "go_to_start"]
     elif arguments.lin:
-        goal, unused = "--xyz", ["go_to_start"]
+        goal, unused = "--xyz with --lin", ["max_tilt", "go_to_start"]
     else:
         goal, unused = "--xyz without --lin", ["speed", "go_to_start"]
     for option in unused:
@@ -89,6 +93,11 @@ def _check_options(arguments: argparse.Namespace) -> None:
             raise InputError(f"--{option.replace('_', '-')} does not apply to {goal}.")
     if arguments.relative and (arguments.relative == "joints") != bool(arguments.joints):
         raise InputError(f"--relative {arguments.relative} does not apply to {goal}.")
+    counts = len(arguments.xyz or ()), len(arguments.rpy or arguments.quaternion or ())
+    if min(counts) > 1 and counts[0] != counts[1]:
+        raise InputError(f"There are {counts[0]} positions for {counts[1]} orientations.")
+    if arguments.lin and max(counts) > 1:
+        raise InputError("--lin takes one goal.")
 
 
 def _running_arm(robot: Client) -> _RunningArm:
@@ -103,27 +112,40 @@ def _running_arm(robot: Client) -> _RunningArm:
 
 
 def _single_goal(arguments: argparse.Namespace, robot: Client, arm: Any) -> Command:
-    from robokin_ros import Lin, Ptp, pose
+    from robokin_ros import Lin, Ptp
 
-    units, relative = Units(arm, arguments.degrees), arguments.relative
+    units, relative, tilt = Units(arm, arguments.degrees), arguments.relative, arguments.max_tilt
+    options = {"relative": relative, "max_tilt": tilt and tilt / units.per_radian}
     if arguments.joints:
-        return Ptp(units.read_joints(arguments.joints, "--joints"), relative=relative)
-    rpy = arguments.rpy and units.read_rpy(arguments.rpy)
-    if rpy and relative:
-        check_relative_turn(*rpy)
-    goal = pose(
-        read_numbers(arguments.xyz, "--xyz", "xyz"),
-        rpy,
-        arguments.quaternion and read_numbers(arguments.quaternion, "--quaternion", "xyzw"),
-    )
+        named = [units.read_some_joints(words, "--joints") for words in arguments.joints]
+        return Ptp(named if len(named) > 1 else named[0], **options)
+    goals = _poses(arguments, units)
     oriented = arguments.rpy or arguments.quaternion or relative
     if arguments.lin:
         options = {"speed": arguments.speed, "task": arguments.task or "pose"}
-        return Lin(goal if oriented else goal[:3, 3], relative=relative, **options)
+        return Lin(goals[0] if oriented else goals[0, :3, 3], relative=relative, **options)
     task = arguments.task or ("pose" if oriented else "position")
     if not oriented and task != "position":
-        goal[:3, :3] = robot.pose()[:3, :3]
-    return Ptp(goal, task=task, relative=relative)
+        goals[:, :3, :3] = robot.pose()[:3, :3]
+    return Ptp(goals if len(goals) > 1 else goals[0], task=task, **options)
+
+
+def _poses(arguments: argparse.Namespace, units: Units) -> Array:
+    """N x 4 x 4. A single position, or a single orientation, serves every goal."""
+    import numpy as np
+
+    from robokin_ros import pose
+
+    origin, turns = (0.0, 0.0, 0.0), []
+    for words in arguments.rpy or ():
+        rpy = units.read_rpy(words)
+        if arguments.relative:
+            check_relative_turn(*rpy)
+        turns.append(pose(origin, rpy))
+    for words in arguments.quaternion or ():
+        turns.append(pose(origin, quaternion=read_numbers(words, "--quaternion", "xyzw")))
+    shifts = [pose(read_numbers(words, "--xyz", "xyz")) for words in arguments.xyz]
+    return np.array(shifts) @ np.array(turns or [np.eye(4)])
 
 
 def _run(robot: Client, arm: _RunningArm, program: Program, arguments: argparse.Namespace) -> None:

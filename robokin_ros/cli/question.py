@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robokin_ros.core.angle_checks import check_radians
-from robokin_ros.core.errors import InputError
+from robokin_ros.core.errors import InputError, require_choice
 
 if TYPE_CHECKING:
     from robokin_ros.core.arm import Arm
@@ -142,6 +142,23 @@ class Units:
         """Typed joint values, in SI units."""
         values = self._read(words, what, self._names)
         return [value / scale for value, scale in zip(values, self._scales, strict=True)]
+
+    def read_some_joints(self, words: Sequence[str], what: str) -> dict[str, float]:
+        """Values of all joints, or words such as "elbow=0.5", by name and in SI units."""
+        if not any("=" in word for word in words):
+            return dict(zip(self._names, self.read_joints(words, what), strict=True))
+        values = {}
+        for word in words:
+            name, equals, text = word.rpartition("=")
+            if not equals:
+                raise InputError(f"Write every joint of {what} as NAME=VALUE, not '{word:.40}'.")
+            require_choice("joint", name, self._names)
+            if name in values:
+                raise InputError(f"The joint '{name}' is named twice.")
+            values[name] = (
+                self._read([text], what, [name])[0] / self._scales[self._names.index(name)]
+            )
+        return values
 
     def read_rpy(self, words: Sequence[str]) -> list[float]:
         """Typed roll, pitch and yaw, in radians."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point
 
-from robokin_ros.core.arrays import Array, floats, shaped
+from robokin_ros.core.arrays import Array, floats, number, shaped
 from robokin_ros.core.errors import InputError, require_choice
 from robokin_ros.core.motion import planner
 from robokin_ros.core.motion.commands import (
@@ -21,6 +21,7 @@ from robokin_ros.core.motion.commands import (
     Ptp,
     Spline,
     Wait,
+    alternatives,
     check_scale,
     means_position,
 )
@@ -31,7 +32,7 @@ from robokin_ros.execution.measured_arm import MeasuredArm, joint_columns, rows_
 from robokin_ros.ros.conversions import flat, nanoseconds_of, pose_message, read_pose, xyz_of
 
 _TYPES: dict[str, Any] = {"ptp": Ptp, "lin": Lin, "circ": Circ, "spline": Spline, "wait": Wait}
-_OPTIONS = [*(field.name for field in fields(PathMove)), *TOLERANCES]
+_OPTIONS = [*(field.name for field in fields(PathMove)), *TOLERANCES, "max_tilt"]
 # The fields that can give each type its goal. Exactly one of them must.
 _GOALS = {
     Ptp: ("positions", "poses", "points"),
@@ -39,7 +40,7 @@ _GOALS = {
     Circ: ("poses", "points"),
     Spline: ("positions", "poses", "points"),
 }
-_PLACES = ("joint_names", "positions", "poses", "points", "via", "frame_id")
+_PLACES = ("joint_names", "positions", "poses", "points", "via", "frame_id", "alternatives")
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,11 @@ class CommandGoal:
                 raise InputError(f"speed_{error}") from None
         reader = _Reader(robot, self.frames, start, now)
         commands = []
-        for number, message in enumerate(request.commands, 1):
+        for count, message in enumerate(request.commands, 1):
             try:
                 commands.append(reader.read(message))
             except InputError as error:
-                raise type(error)(f"Command {number}: {error}") from None
+                raise type(error)(f"Command {count}: {error}") from None
         return Motion(commands, read_pose(request.tool_offset, "tool_offset"), scale)
 
 
@@ -93,13 +94,13 @@ class _Reader:
         if kind is Wait:
             return Wait(message.duration)
         options = {option: value for option in _OPTIONS if (value := getattr(message, option))}
+        if goal_field == "positions" and kind is Ptp and self._is_left_to_planner(message):
+            return Ptp(self._named_joints(message), **options)
         if goal_field == "positions":
             goals = self._joint_rows(message)
         else:
             goals, self._joints = self._in_base(message, goal_field), None
-        if kind is not Spline and len(goals) != 1:
-            raise InputError(f"A {name} takes one goal, but '{goal_field}' holds {len(goals)}.")
-        arguments = [goals if kind is Spline else goals[0]]
+        arguments = [goals if kind is Spline else _goal_or_goals(message, goal_field, goals)]
         if kind is Circ:
             if len(message.via) != 1:
                 raise InputError(f"A circ takes one point in 'via', not {len(message.via)}.")
@@ -114,6 +115,24 @@ class _Reader:
             )
         return command
 
+    def _is_left_to_planner(self, message: Any) -> bool:
+        """Whether only the planner can tell where a ptp to `positions` leaves the joints."""
+        is_partial = 0 < len(message.joint_names) < len(self._start) and not message.relative
+        return bool(message.alternatives or (is_partial and self._joints is None))
+
+    def _named_joints(self, message: Any) -> Any:
+        """Joints by name, since the core could take four rows of four joints for a pose."""
+        arm, values = self._robot.arm, np.array(message.positions)
+        names = [arm.joint_names[column] for column in joint_columns(arm, message.joint_names)]
+        stays = np.isnan(values) & message.alternatives
+        rows = rows_of("position", np.where(stays, 0.0, values).tolist(), names).tolist()
+        goals = [
+            {name: value for name, value, stay in zip(names, row, left, strict=True) if not stay}
+            for row, left in zip(rows, stays.reshape(-1, len(names)), strict=True)
+        ]
+        self._joints = None
+        return _goal_or_goals(message, "positions", goals)
+
     def _joint_rows(self, message: Any) -> Array:
         arm, before = self._robot.arm, self._joints
         columns = joint_columns(arm, message.joint_names)
@@ -121,7 +140,7 @@ class _Reader:
         rows = np.zeros((len(given), len(self._start)))
         if not message.relative and len(columns) < len(self._start):
             if before is None:
-                raise InputError("A joint goal that follows a pose must give every joint.")
+                raise InputError("A spline after a pose or several goals must give every joint.")
             rows[:] = before
         rows[:, columns] = given
         if not message.relative:
@@ -151,6 +170,16 @@ class _Reader:
         return values @ base_T_frame.T if message.relative else values
 
 
+def _goal_or_goals(message: Any, field: str, goals: Any) -> Any:
+    if len(goals) == 1:
+        return goals[0]
+    if message.alternatives:
+        return list(goals)
+    name = message.type.lower() or "ptp"
+    hint = " If any one of them will do, set 'alternatives'." if name == "ptp" else ""
+    raise InputError(f"A {name} takes one goal, but '{field}' holds {len(goals)}.{hint}")
+
+
 def _check_fields(message: Any, name: str) -> str:
     """Refuses a field that would be ignored. Returns the one that holds the goal, if any."""
     kind = _TYPES[name]
@@ -161,6 +190,8 @@ def _check_fields(message: Any, name: str) -> str:
             raise InputError(f"A {name} takes its goal from one of: {', '.join(_GOALS[kind])}.")
         goal_field = given[0]
         allowed |= {goal_field, "joint_names" if goal_field == "positions" else "frame_id"}
+    if kind is Ptp:
+        allowed.add("alternatives")
     for field in (*_PLACES, *_OPTIONS):
         if field not in allowed and getattr(message, field):
             which = f" to '{goal_field}'" if goal_field else ""
@@ -183,6 +214,13 @@ def command_message(command: Command, frame: str, joint_count: int) -> Any:
         return message
     if isinstance(command, Spline):
         goals = floats(command.waypoints, "The waypoints")
+    elif isinstance(command, Ptp):
+        choices: list[Any] = [each.goal for each in alternatives(command, joint_count)]
+        message.alternatives = len(choices) > 1
+        if all(isinstance(choice, Mapping) for choice in choices):
+            message.joint_names, message.positions = _named_rows(choices)
+            return message
+        goals = _stacked(choices)
     else:
         goals = floats(command.goal, "The goal")[None]
     if goals.ndim == 3:
@@ -203,6 +241,29 @@ def command_message(command: Command, frame: str, joint_count: int) -> Any:
     if command.relative != "tool":
         message.frame_id = frame
     return message
+
+
+def _stacked(goals: Sequence[Any]) -> Array:
+    rows = [floats(goal, "The goal") for goal in goals if not isinstance(goal, Mapping)]
+    if len(rows) < len(goals) or len({row.shape for row in rows}) > 1:
+        raise InputError(
+            "Several goals must be all poses, all rows of joints, or all joints by name."
+        )
+    if len(rows) > 1 and np.isnan(rows).any():  # which the node would read as a joint that stays
+        raise InputError("A goal holds a NaN.")
+    return np.array(rows)
+
+
+def _named_rows(goals: Sequence[Mapping[str, float]]) -> tuple[list[str], Sequence[float]]:
+    """Every name that a goal has, and a row for each goal, with NaN for the names that it lacks."""
+    names = list(dict.fromkeys(name for goal in goals for name in goal))
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError("A goal of joints by name needs at least one name, and each as text.")
+    rows = [
+        [number(goal[n], f"The position of {n!r:.60}") if n in goal else np.nan for n in names]
+        for goal in goals
+    ]
+    return names, flat(np.array(rows))
 
 
 def _point(xyz: Array, what: str) -> Point:

@@ -57,6 +57,18 @@ def test_a_joint_goal_in_degrees_leaves_the_slide_in_metres(move, robot):
     assert_allclose(robot.joints(), [0.55, np.radians(-10), np.radians(60)], atol=2e-3)
 
 
+def test_joints_by_name_and_the_best_of_several_goals(move, robot):
+    last = robot.joint_names[2]
+    goals = "--joints", f"{last}=-60", "--joints", f"{last}=45"
+    assert move(*goals, "--degrees", "--max-tilt", 5)[0] == 0
+    assert_allclose(robot.joints(), [*START[:2], np.radians(45)], atol=2e-3)
+    near = robot.pose()[:3, 3] + [0.01, 0.0, 0.0]
+    assert move("--xyz", 9, 9, 9, "--xyz", *near)[0] == 0
+    assert_allclose(robot.pose()[:3, 3], near, atol=2e-3)
+    assert "no joint 'elbo'" in move("--joints", "elbo=1")[2]
+    assert "--max-tilt does not apply" in move("--xyz", *near, "--lin", "--max-tilt", 1)[2]
+
+
 def test_a_position_goal_point_to_point_and_in_a_line(move, robot):
     goal = robot.pose()[:3, 3] + [0.02, -0.05, 0.03]
     assert move("--xyz", *goal)[0] == 0

@@ -46,6 +46,27 @@ def load(tmp_path):
     return load
 
 
+def test_a_ptp_takes_a_tilt_several_goals_and_some_joints_after_a_pose(load):
+    program = load("""
+version: 1
+defaults: {max_tilt: !degrees 10}
+places:
+  far: {xyz: [5, 0, 0.3], rpy: !degrees [0, 180, 0]}
+commands:
+  - ptp: {any_of: [far, {xyz: [0.45, 0.1, 0.3], rpy: !degrees [0, 180, 0]}], max_tilt: null}
+  - ptp: {joints: {joint1: 0.5}}
+  - ptp: {any_of: [joints: {joint1: -2}, joints: {joint6: 0.1}]}
+  - lin: {xyz: [0, 0, 0.01], relative: base}
+""")
+    tilts = [command.max_tilt for command in program.commands(ARM)[:3]]
+    assert tilts == [None, np.radians(10), np.radians(10)]
+    trajectory = program.plan(ARM)
+    first, second, third = trajectory.sample(trajectory.command_times[:3])[0]
+    assert_allclose(ARM.fk(first), pose([0.45, 0.1, 0.3], DOWN), atol=1e-6)
+    assert_allclose(second, [0.5, *first[1:]], atol=1e-9)
+    assert_allclose(third, [*second[:5], 0.1], atol=1e-9)
+
+
 def version_1_commands():
     above, blend = pose([0.45, 0.1, 0.3], DOWN), {"blend": 0.01}
     path = {"speed": 0.2, **blend}
@@ -186,7 +207,13 @@ def test_three_numbers_are_never_mistaken_on_an_arm_with_three_joints(load):
         ("  - ptp: {joints: [0, 0], xyz: [0, 0, 1]}", "4, .*either 'joints' or 'xyz'"),
         ("  - ptp: {joints: [0, 0]}", "4, .*must be 6 numbers, for joint1"),
         ("  - ptp: {joints: {joint_1: 0}}", "4, .*nearest is 'joint1'"),
-        ("  - ptp: {joints: {joint1: 0}}", "4, .*Give joint2, .* too"),
+        ("  - spline: [joints: {joint1: 0}]", "4, .*Give joint2, .* too"),
+        ("  - ptp: {any_of: [xyz: [0, 0, 1], joints: [0]]}", "4, .*all joints or all poses"),
+        ("  - ptp: {any_of: [xyz: [0, 0, 1]], xyz: [0, 0, 1]}", "4, .*either 'any_of' or 'xyz'"),
+        ("  - ptp: {any_of: [xyz: [0, 0, 1], {xyz: [0, 0, 1], rpy: [0, 0, 0]}]}", "4, .*or none"),
+        ("  - ptp: {any_of: []}", "4, .*at least one item"),
+        ("  - ptp: {xyz: [0, 0, 1], max_tilt: 10}", "4, .*max_tilt must be from"),
+        ("  - lin: {xyz: [0, 0, 1], max_tilt: 0.1}", "4, .*no key 'max_tilt'"),
         ("  - ptp: {joints: [0], relative: base}", "4, .*relative to 'joints', but not"),
         ("  - ptp: {xyz: [0, 0, 1], speed: 1}", "4, .*no key 'speed'"),
         ("  - ptp: {xyz: [0, 0, 1], task: pose}", "4, .*needs 'rpy' or 'quaternion'"),

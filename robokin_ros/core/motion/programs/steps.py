@@ -33,15 +33,16 @@ from robokin_ros.core.motion.programs.targets import (
 from robokin_ros.core.pose_entries import POSE_KEYS, PoseTarget
 
 _PATH_OPTIONS = tuple(field.name for field in dataclass_fields(PathMove))
-OPTIONS = (*_PATH_OPTIONS, *TOLERANCES)
-_PTP_OPTIONS = tuple(field.name for field in dataclass_fields(Move))
+_SPLINE_OPTIONS = (*_PATH_OPTIONS, *TOLERANCES)
+_PTP_OPTIONS = (*(field.name for field in dataclass_fields(Move)), "max_tilt")
+OPTIONS = (*_SPLINE_OPTIONS, "max_tilt")
 _WORDS = ("task", "relative", "profile")
 _KINDS: dict[str, Any] = {"ptp": Ptp, "lin": Lin, "circ": Circ, "spline": Spline, "wait": Wait}
 _KEYS = {
-    Ptp: ("to", *TARGET_KEYS, *_PTP_OPTIONS),
+    Ptp: ("to", "any_of", *TARGET_KEYS, *_PTP_OPTIONS),
     Lin: ("to", *POSE_KEYS, *_PATH_OPTIONS),
     Circ: ("via", "to", *POSE_KEYS, *_PATH_OPTIONS),
-    Spline: ("waypoints", *OPTIONS),
+    Spline: ("waypoints", *_SPLINE_OPTIONS),
 }
 
 
@@ -57,7 +58,7 @@ class Step(NamedTuple):
 def size_of(command: Entry) -> int:
     """What a command counts towards the planner's limit, found before it is read."""
     found = command
-    for key in ("spline", "waypoints"):
+    for key in ("spline", "waypoints", "ptp", "any_of"):
         found = found.value.get(key, found) if isinstance(found.value, dict) else found
     return 1 + (len(found.value) if isinstance(found.value, list) else 0)
 
@@ -68,9 +69,10 @@ def read_options(fields: Mapping[str, Entry]) -> dict[str, Any]:
     for key in options:
         entry = fields[key]
         if entry.value not in ("null", "~"):
-            options[key] = entry.text() if key in _WORDS else entry.number("angular" in key)
+            is_angle = "angular" in key or key == "max_tilt"
+            options[key] = entry.text() if key in _WORDS else entry.number(is_angle)
             with entry.place.blamed():
-                Spline((), **{key: options[key]})
+                (Spline if key in _SPLINE_OPTIONS else Ptp)((), **{key: options[key]})
     return options
 
 
@@ -96,6 +98,11 @@ def read_step(
     if kind is Spline:
         waypoints = required(fields, "waypoints", place).items()
         targets = [_waypoint(waypoint, places) for waypoint in waypoints]
+    elif "any_of" in fields:
+        for key in ("to", *TARGET_KEYS):
+            if key in fields:
+                raise fields[key].place.error(f"Give either 'any_of' or '{key}', not both.")
+        targets = [_waypoint(goal, places) for goal in fields["any_of"].items()]
     else:
         targets = [read_target(fields, place, places)]
     if kind is Circ:
@@ -103,7 +110,8 @@ def read_step(
     joints = [target for target in targets if isinstance(target, JointTarget)]
     poses = [target for target in targets if isinstance(target, PoseTarget)]
     if joints and (poses or kind in (Lin, Circ)):
-        mixed = "A spline's waypoints must be all joints or all poses."
+        subject = "A spline's waypoints" if kind is Spline else "The goals of 'any_of'"
+        mixed = f"{subject} must be all joints or all poses."
         raise place.error(mixed if poses else f"A {name} goes to a pose, and not to joints.")
     allowed = ("joints",) if joints else ("base", "tool")
     if options.get("relative", allowed[0]) not in allowed:
@@ -111,7 +119,9 @@ def read_step(
             f"This goal can be relative to {' or '.join(map(repr, allowed))}, "
             f"but not to '{options['relative']}'."
         )
-    if poses:
+    if kind is Ptp and len(poses) > 1:
+        options |= _alternative_poses(poses, options, place)
+    elif poses:
         options |= _pose_arguments(kind, poses, options, place)
     elif "task" in fields:
         raise fields["task"].place.error("'task' says what a pose fixes, but this goal is joints.")
@@ -126,8 +136,14 @@ def commands_of(steps: Sequence[Step], arm: Joints, start: Array | None) -> list
     commands: list[Command] = []
     known = start  # where the joints are. After a pose, only the planner knows.
     for kind, _, arguments, joints in steps:
-        if joints:
-            relative = "relative" in arguments
+        relative = "relative" in arguments
+        if kind is Ptp and len(joints) > 1:
+            # By name, since the planner could take four rows of four joints for a pose.
+            commands.append(Ptp([target.by_name(arm) for target in joints], **arguments))
+            known = None
+        elif kind is Ptp and joints and known is None and not relative and joints[0].is_part(arm):
+            commands.append(Ptp(joints[0].by_name(arm), **arguments))
+        elif joints:
             rows, row = [], np.zeros(len(arm.joint_names)) if relative else known
             for target in joints:
                 rows.append(row := target.values(arm, row))
@@ -190,6 +206,15 @@ def _check_turns(offsets: Sequence[PoseTarget]) -> None:
             check_relative_turn(*np.subtract(offset.rpy, before))
         if offset.has_orientation:
             before = offset.rpy
+
+
+def _alternative_poses(
+    targets: Sequence[PoseTarget], options: Mapping[str, Any], place: Place
+) -> dict[str, Any]:
+    each = [_pose_arguments(Ptp, [target], options, place) for target in targets]
+    if len({arguments["task"] for arguments in each}) > 1:
+        raise place.error("Give every goal of 'any_of' an orientation, or none of them.")
+    return {"task": each[0]["task"], "goal": [arguments["goal"] for arguments in each]}
 
 
 def _pose_arguments(

@@ -42,28 +42,38 @@ class JointTarget:
     def place(self) -> Place:
         return self._entry.place
 
+    def is_part(self, arm: Joints) -> bool:
+        """Whether some of the arm's joints are left out."""
+        return len(self._values) < len(arm.joint_names)
+
     def values(self, arm: Joints, before: Array | None) -> Array:
         """One value for each joint. Those that are not named stay as they were `before`."""
+        names, given = arm.joint_names, self.by_name(arm)
+        if before is None and len(given) < len(names):
+            missing = ", ".join(name for name in names if name not in given)
+            raise self.place.error(
+                f"Give {missing} too: here a joint can be left out only where its value is "
+                "known, from the start or from a joint goal just before."
+            )
+        q = np.zeros(len(names)) if before is None else before.copy()
+        q[[names.index(name) for name in given]] = list(given.values())
+        return q
+
+    def by_name(self, arm: Joints) -> dict[str, float]:
+        """The joints that are given, in SI units."""
         names, given = arm.joint_names, self._values
         if isinstance(given, list):
             if len(given) != len(names):
                 raise self._entry.wrong(f"{len(names)} numbers, for {', '.join(names)}")
             given = dict(zip(names, given, strict=True))
-        q = np.zeros(len(names)) if before is None else before.copy()
+        values = {}
         for name, value in given.items():
             if name not in names:
                 raise value.place.error(
                     f"The arm has no joint {name!r:.60}: {valid_names(name, names)}."
                 )
-            j = names.index(name)
-            q[j] = value.number(not arm.prismatic[j], self._entry.unit)
-        if before is None and len(given) < len(names):
-            missing = ", ".join(name for name in names if name not in given)
-            raise self.place.error(
-                f"Give {missing} too: a joint can be left out only where its value is known, "
-                "from the start or from a joint goal just before."
-            )
-        return q
+            values[name] = value.number(not arm.prismatic[names.index(name)], self._entry.unit)
+        return values
 
 
 Target = JointTarget | PoseTarget
