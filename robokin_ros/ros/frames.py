@@ -6,9 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from rclpy.clock import Clock, ClockType, JumpThreshold
+from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
-from rclpy.task import Future
 from rclpy.time import Time
 
 from robokin_ros import pose
@@ -16,6 +15,7 @@ from robokin_ros.core.arrays import Array
 from robokin_ros.execution.frames import Frames, Late
 from robokin_ros.ros.conversions import nanoseconds_of, xyz_of, xyzw_of
 from robokin_ros.ros.parameters import ConfiguredNode
+from robokin_ros.ros.waiting import Sleeper
 
 try:
     import tf2_ros
@@ -30,7 +30,6 @@ class TfListener:
     """Declares the parameters `use_tf` and `tf_timeout`, and gives each request its `Frames`."""
 
     def __init__(self, node: ConfiguredNode) -> None:
-        self._node = node
         wanted = node.flag_parameter(
             "use_tf", True, "Take frames from TF, if tf2_ros is installed."
         )
@@ -38,11 +37,7 @@ class TfListener:
             "tf_timeout", 0.5, "How long a goal or a request waits for a transform (s).", 0.0, 60.0
         )
         self._buffer = _Buffer(node) if wanted and tf2_ros is not None else None
-        self._sleepers: list[Any] = []
-        self._alarm = node.create_timer(
-            _POLL, self._wake, clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
-        self._alarm.cancel()
+        self._sleeper = Sleeper(node, _POLL)
 
     def frames(self, longest_wait: float = float("inf")) -> Frames:
         """For a request that has just come."""
@@ -56,14 +51,8 @@ class TfListener:
             try:
                 return work(frames)
             except Late:
-                self._sleepers.append(Future(executor=self._node.executor))
-            self._alarm.reset()
-            await self._sleepers[-1]
-
-    def _wake(self) -> None:
-        self._alarm.cancel()
-        while self._sleepers:
-            self._sleepers.pop().set_result(True)
+                pass
+            await self._sleeper.nap()
 
 
 class _Buffer:
