@@ -55,6 +55,19 @@
     # Folders of packages with meshes, joined by colons, for those that are not installed.
     package_dirs: ""
 
+    # A depth camera's PointCloud2 topic. Empty: robokin/points.
+    points_topic: ""
+    # Whether lost parts of a cloud are asked for again. The publisher must then be reliable.
+    points_reliable: false
+    # The radius of the ball around each point (m).
+    points_radius: 0.01
+    # How much further a plan stays from the cloud where it can, for the camera's noise (m).
+    points_padding: 0.02
+    # The most clouds that are taken in a second.
+    points_rate: 15.0
+    # The arm moves only while its cloud is younger than this (s). Zero: silence is only reported.
+    points_timeout: 0.0
+
     # The most messages a second on robokin/tool_pose and robokin/tool_twist.
     tool_pose_rate: 100.0
     # The same for robokin/torque_estimate and robokin/external_wrench.

@@ -6,6 +6,7 @@ with Client() as robot:
 
 from __future__ import annotations
 
+import array
 import atexit
 import math
 import queue
@@ -210,6 +211,35 @@ class Client:
             pose=pose_message(as_pose(np.eye(4) if pose is None else pose)),
             attached=bool(attached),
             may_touch=_names(may_touch),
+        )
+
+    def add_points(
+        self,
+        name: str,
+        points: ArrayLike,
+        radius: float = 0.01,
+        *,
+        frame: str = "",
+        may_touch: Sequence[str] = (),
+    ) -> None:
+        """Adds or replaces a cloud of N x 3 or H x W x 3 points, each a ball of `radius` (m).
+
+        Points that are not finite are ignored, and so are those on the arm as it stands now.
+        """
+        try:
+            rows = np.asarray(points, np.float32)
+        except (TypeError, ValueError):
+            raise InputError(f"The points must be numbers, not {points!r:.60}.") from None
+        if rows.size and (rows.ndim not in (2, 3) or rows.shape[-1] != 3):
+            raise InputError(f"The points must be N x 3 or H x W x 3, but have shape {rows.shape}.")
+        self._call(
+            "add_obstacle",
+            name=str(name),
+            shape="points",
+            size=[positive(radius, "The radius")],
+            header=Header(frame_id=_link(frame)),
+            may_touch=_names(may_touch),
+            points=array.array("f", rows.tobytes()),
         )
 
     def remove_obstacle(self, name: str) -> None:

@@ -34,7 +34,7 @@ def robot_model(robot: Element, scene: Scene | None = None) -> Element:
     if scene is not None:
         tip = next(link for link in model.findall("link") if link.get("name") == scene.arm.tip)
         for obstacle in scene.obstacles.values():
-            if obstacle.attached and _is_readable(obstacle):
+            if obstacle.attached and _is_spawned(obstacle):
                 visual = SubElement(tip, "visual")
                 SubElement(visual, "origin", origin_attributes(obstacle.pose))
                 kind, sizes = _geometry(obstacle, "filename")
@@ -59,7 +59,7 @@ def obstacle_model(scene: Scene, placement: Placement) -> tuple[Element | None, 
     SubElement(model, "static").text = "true"
     link = SubElement(model, "link", name="obstacles")
     for index, (name, obstacle) in enumerate(obstacles.items()):
-        if obstacle.attached or not _is_readable(obstacle):
+        if obstacle.attached or not _is_spawned(obstacle):
             continue
         world_T_shape = world_T_base @ obstacle.pose
         if obstacle.kind == "floor":
@@ -98,6 +98,11 @@ def _separate_names(model: Element) -> None:
                 for element in model.findall(path):
                     if element.get(attribute) == name:
                         element.set(attribute, new)
+
+
+def _is_spawned(obstacle: Obstacle) -> bool:
+    """A cloud is what a camera saw of other bodies, and no body of its own."""
+    return obstacle.kind != "points" and _is_readable(obstacle)
 
 
 def _is_readable(obstacle: Obstacle) -> bool:

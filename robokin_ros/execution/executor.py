@@ -41,7 +41,7 @@ _OFF_THE_REFERENCE = (
     Code.CONTROLLER_ABORTED,
 )
 # These clear by themselves, and the status then says so.
-_PASSING = (Code.STALE_JOINT_STATE, Code.NO_CONTROLLER)
+_PASSING = (Code.STALE_JOINT_STATE, Code.STALE_POINTS, Code.NO_CONTROLLER)
 # A goal that ends with one of these is told so only when the arm is at rest.
 _TOLD_AT_REST = (Code.STOPPED, Code.CANCELED)
 
@@ -54,6 +54,9 @@ class Host(Protocol):
 
     def require_payload(self) -> None:
         """Raises a refusal while it is not known what the arm carries."""
+
+    def require_points(self) -> None:
+        """Raises a refusal while the arm must not move for lack of a recent point cloud."""
 
     def scene(self) -> Scene | None:
         """What to keep clear of. A changed scene is another object."""
@@ -127,6 +130,14 @@ class Executor:
         """A bad command ends the session of servo, and the arm brakes."""
         if self._stream.drop(self._host.seconds()):
             self._host.report(Report(self._state(), error.code, f"Servo: {error}"))
+
+    def warn(self, code: str, message: str) -> None:
+        """Put something on the status that concerns no goal, and ends no motion."""
+        self._host.report(Report(self._state(), code, message))
+
+    def withdraw_warning(self) -> None:
+        """The status says again whether the arm takes goals, once it is at rest."""
+        self._readiness.forget()
 
     def shut_down(self) -> None:
         """Stop a motion of our own, and take no other."""
@@ -252,6 +263,7 @@ class Executor:
     def _follow_move(self, move: Move) -> None:
         streamer = self._streamer
         streamer.supervise(servoing=False)
+        self._host.require_points()
         streamer.check_way(self._host.scene())
         is_followed = streamer.reference is move.started.reference
         if self.phase is Phase.RESENDING:
@@ -297,6 +309,7 @@ class Executor:
     def _servo(self) -> None:
         streamer, scene = self._on_timeline, self._host.scene()
         self._host.require_payload()
+        self._host.require_points()
         streamer.check_way(scene)
         if self._request is None and (news := self._stream.advance(streamer, scene)):
             self._readiness.note(Code.OK)
@@ -426,6 +439,7 @@ class Executor:
     def _require_arm(self) -> None:
         self._host.robot().positions(self._host.seconds())
         self._host.require_payload()
+        self._host.require_points()
 
     def _is_surely_stale(self) -> bool:
         """After a long callback the newest joint states are still queued: give them a moment."""

@@ -81,9 +81,9 @@ class Frames:
         known = tf.names()
         if name.lstrip("/") in known:
             problem = f"TF does not join '{name:.100}' to '{robot.arm.base}', or to another link."
-            raise self._unless_it_comes(Refusal(Code.NO_TRANSFORM, problem))
+            raise self.unless_it_comes(Refusal(Code.NO_TRANSFORM, problem))
         choices = valid_names(name, dict.fromkeys([*links, *known]))
-        raise self._unless_it_comes(
+        raise self.unless_it_comes(
             UnknownFrameError(
                 f"The robot has no link '{name:.100}', and TF no such frame: {choices}."
             )
@@ -100,9 +100,10 @@ class Frames:
             f"{abs(ahead):.3f} s {'after' if ahead > 0.0 else 'before'} its newest: check the "
             "clocks and use_sim_time, or send a zero stamp for the latest.",
         )
-        raise self._unless_it_comes(refusal) if ahead > 0.0 else refusal
+        raise self.unless_it_comes(refusal) if ahead > 0.0 else refusal
 
-    def _unless_it_comes(self, error: RobokinError) -> RobokinError:
+    def unless_it_comes(self, error: RobokinError) -> RobokinError:
+        """What to raise for something that is missing, but may yet come."""
         return Late(error) if self._may_wait() else error
 
 

@@ -62,5 +62,7 @@ class Settings:
     lead_time: float = 0.05
     servo_rate: float = 100.0
     servo_timeout: float = 0.2
+    points_timeout: float = 0.0  # 0: a silent camera refuses nothing
+    points_padding: float = 0.02
     transport: Transport | None = None  # None: the best that the controller offers
     max_points: int = 200  # 0: any number

@@ -12,6 +12,7 @@ from robokin_ros import Arm, CollisionError, Ptp, Scene, Trajectory
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.motion.online.retarget import redirect, turns_in_flight
 from robokin_ros.core.motion.validation import check_clearance
+from robokin_ros.execution.clouds import plan_with_padding
 from robokin_ros.execution.goals import Goal, Motion
 from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code, Refusal
@@ -91,9 +92,12 @@ class Request:
                 raise Refusal(Code.NOT_AT_REST, "The arm is not where its last command puts it.")
             return
         self._waiting.reset()
-        arm, motion = resolve(self._goal, robot, point.reference.sample(point.time)[0], now)
+        start = point.reference.sample(point.time)[0]
+        arm, motion = resolve(self._goal, robot, start, now)
         scale = motion.speed_scale or self._settings.speed_scale
-        future = self._submit(partial(redirect, arm, *point, motion.commands, scale, scene))
+        plan_in = partial(redirect, arm, *point, motion.commands, scale)
+        padding = self._settings.points_padding
+        future = self._submit(partial(plan_with_padding, plan_in, scene, start, padding))
         self._job = _Job(future, robot.arm, scene, arm, motion, point, now)
 
     def start(self, streamer: Streamer, scene: Scene | None) -> Started | None:

@@ -20,10 +20,15 @@ _SWITCH_INTERVAL = 0.0005
 
 
 class Background:
-    """One thread that runs jobs in order. `on_done` is then called on the executor's thread."""
+    """One thread that runs jobs in order. `on_done` is then called on the executor's thread.
 
-    def __init__(self, node: Node, on_done: Callable[[], None] = lambda: None) -> None:
-        self._node, self._on_done = node, on_done
+    The executor waits for each job for `patience` seconds, before it goes on with other things.
+    """
+
+    def __init__(
+        self, node: Node, on_done: Callable[[], None] = lambda: None, patience: float = _BRIEF
+    ) -> None:
+        self._node, self._on_done, self._patience = node, on_done, patience
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = SimpleQueue()
         self._awaited: list[tuple[Future[Any], Any]] = []
         self._wake = node.create_guard_condition(self._on_wake)
@@ -34,7 +39,7 @@ class Background:
     def submit(self, job: Callable[[], _Result]) -> Future[_Result]:
         future: Future[_Result] = Future()
         self._jobs.put((job, future))
-        wait([future], _BRIEF)
+        wait([future], self._patience)
         future.add_done_callback(lambda _: self._wake.trigger())
         return future
 

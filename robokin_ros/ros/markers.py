@@ -136,8 +136,11 @@ def ellipsoid_markers(arm: Arm, q: Array) -> list[Marker]:
 
 
 def obstacle_markers(scene: Scene) -> list[Marker]:
+    """Clouds have a topic of their own, as rclpy builds a marker's points one at a time."""
     arm, markers = scene.arm, []
     for obstacle in scene.obstacles.values():
+        if obstacle.kind == "points":
+            continue
         link, color = (
             (arm.tip, _CARRIED_COLOR) if obstacle.attached else (arm.base, _OBSTACLE_COLOR)
         )

@@ -21,6 +21,7 @@ PARAMETERS = frozenset(
     joint_state_topics efforts_are_torques
     tool_pose_rate estimate_rate use_tf tf_timeout urdf_path package_dirs view_port
     check_collisions collision_margin scene srdf ground_height
+    points_topic points_reliable points_radius points_rate points_padding points_timeout
     initial_positions publish_rate speed_scaling clock_skew lag sag publish_clock real_time_factor
     sim_clock controller_interfaces controller_state controller_active blending
     command_delay command_loss

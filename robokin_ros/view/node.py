@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
@@ -15,8 +16,11 @@ from robokin_ros.core.errors import RobokinError
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.urdf.parser import read_urdf
 from robokin_ros.execution.refusals import Code
+from robokin_ros.ros.conversions import LATCHED
 from robokin_ros.ros.node import ArmNode
+from robokin_ros.ros.point_clouds import SCENE_POINTS
 from robokin_ros.view import DEFAULT_PORT
+from robokin_ros.view.cloud import CloudDrawing
 from robokin_ros.view.goal import DraggedGoal
 from robokin_ros.view.markers import MarkerDrawing
 from robokin_ros.view.news import News
@@ -51,13 +55,14 @@ class ViewNode(ArmNode):
         self._server = LocalServer(port)
         scene = self._server.scene
         self._news, self._panel = News(self), Panel(self._server.gui)
-        self._markers = MarkerDrawing(scene)
+        self._markers, self._cloud = MarkerDrawing(scene), CloudDrawing(scene)
         self._goal = DraggedGoal(self, scene, self._panel, self._in_ros_thread)
         self._stop = self.create_client(Trigger, "robokin/stop")
         self._stopping: tuple[Any, float] | None = None
         self._panel.stop.on_click(self._on_stop)
         self._panel.frames.on_update(self._in_ros_thread(self._show_frames))
         self.create_subscription(MarkerArray, "robokin/markers", self._on_markers, _MARKERS)
+        self.create_subscription(PointCloud2, SCENE_POINTS, self._cloud.take, LATCHED)
         self.create_steady_timer(_PICTURE_PERIOD, self._draw_scene)
         self.create_steady_timer(_PANEL_PERIOD, self._fill_panel)
 
@@ -91,6 +96,7 @@ class ViewNode(ArmNode):
         if self._robot is not None:
             self._robot.remove()
         self._markers.start_again()
+        self._cloud.start_again()
         self._goal.start_again()
         self._robot = RobotDrawing(scene, description, self._package_dirs)
         self._show_frames()
@@ -141,6 +147,7 @@ class ViewNode(ArmNode):
         with self._server.atomic():
             self._robot.move(self._news.positions)
             self._markers.draw(self._robot)
+            self._cloud.draw(self._robot)
             if self._news.tool is not None:
                 self._goal.update(self._robot, self._news.tool)
 
@@ -148,7 +155,12 @@ class ViewNode(ArmNode):
         self._panel.show_status(*(self._failed_stop() or self._news.status()))
         self._panel.show_torques(self._news.torques())
         drawing = ["There is no robot model yet."] if self._robot is None else self._robot.problems
-        problems = [self._model_problem, *self._markers.problems.values(), *drawing]
+        problems = [
+            self._model_problem,
+            *self._markers.problems.values(),
+            self._cloud.problem,
+            *drawing,
+        ]
         self._panel.show_problems([sentence for sentence in problems if sentence])
 
     def _failed_stop(self) -> tuple[str, str, str] | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robokin_ros import Arm, RobokinError, TrajectoryError, verify
+from robokin_ros.execution.camera_watch import CameraWatch
 from robokin_ros.execution.controller import (
     Answer,
     ControllerState,
@@ -63,6 +64,7 @@ class Rig:
     def __init__(self, arm=None, start=START, settle=0.2, kind="jazzy", **faults):
         self.arm = arm if isinstance(arm, Arm) else shared_arm("robokin6")
         self.measured_arm, self.settings = MeasuredArm(self.arm, 0.5), Settings()
+        self.camera = CameraWatch(self.settings)
         self.has_action, self.has_topic, self.state_fields = KINDS[kind]
         self.restart_node()
         self.controller = TrajectoryController(self.arm.joint_names, np.array(start, float))
@@ -92,6 +94,9 @@ class Rig:
 
     def require_payload(self):
         pass
+
+    def require_points(self):
+        self.camera.require()
 
     def scene(self):
         return self.obstacles
@@ -260,6 +265,7 @@ class Rig:
             self._work()
         if self.ticking:
             each_tick()
+            self.camera.tick(self.now)
             self.executor.tick()
 
     def _is_heard(self):

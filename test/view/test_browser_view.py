@@ -15,6 +15,7 @@ from support.ros import LATCHED, Ros
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
+from robokin_msgs.srv import AddObstacle, RemoveObstacle
 from robokin_ros.ros.markers import arm_size
 
 pytestmark = pytest.mark.slow
@@ -95,6 +96,15 @@ def test_dragging_moves_nothing_until_move_is_pressed(cell, view):
     cell.ros.wait_for(
         lambda: np.allclose(ARM.fk(cell.position), base_T_goal, atol=1e-3), "the tool"
     )
+
+
+def test_a_cloud_is_drawn_until_it_is_removed(cell, view):
+    pytest.importorskip("coal")
+    cloud = {"name": "dust", "shape": "points", "points": [0.0, 1.5, 0.5]}
+    assert cell.call(AddObstacle, "robokin/add_obstacle", **cloud).code == "OK"
+    view.wait_for_node_at("scene_points", np.eye(4))
+    cell.call(RemoveObstacle, "robokin/remove_obstacle", name="dust")
+    cell.ros.wait_for(lambda: not view.poses("scene_points"), "the cloud to go")
 
 
 def test_stop_brakes_the_arm(cell, view):

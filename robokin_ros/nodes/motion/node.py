@@ -13,13 +13,16 @@ from std_srvs.srv import Trigger
 from robokin_ros import Arm, Scene, plan
 from robokin_ros.core.errors import InputError, RobokinError
 from robokin_ros.core.kinematics.ik_solver import task_number
+from robokin_ros.execution.clouds import plan_with_padding
 from robokin_ros.execution.controller import Transport
 from robokin_ros.execution.executor import Executor
 from robokin_ros.execution.goals import JointGoal, PoseGoal
+from robokin_ros.execution.measured_arm import MeasuredArm
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, Settings
 from robokin_ros.execution.requests import resolve
 from robokin_ros.nodes.motion.action import MoveAction
+from robokin_ros.nodes.motion.camera import Camera
 from robokin_ros.nodes.motion.limit_table import limit_rows
 from robokin_ros.nodes.motion.obstacles import Obstacles
 from robokin_ros.nodes.motion.servo_topics import ServoTopics
@@ -34,6 +37,7 @@ from robokin_ros.ros.conversions import (
     xyzw_of,
 )
 from robokin_ros.ros.frames import TfListener
+from robokin_ros.ros.ik_requests import IK_IN_SCENE, read_ik_request
 from robokin_ros.ros.joint_states import MeasuringNode
 from robokin_ros.ros.markers import MarkerPublisher, goal_markers, path_markers
 from robokin_ros.ros.node import run_node
@@ -53,12 +57,14 @@ _SETTINGS = {
     "lead_time": ("The least time by which a change of motion lies ahead (s).", 0.03, 1.0),
     "servo_rate": ("Servo steps in a second, from the next run of servo on.", 10.0, 500.0),
     "servo_timeout": ("How long a servo command holds (s).", 0.02, 5.0),
+    "points_timeout": ("The arm moves only with a cloud this recent (s). Zero: any.", 0, 3600),
+    "points_padding": ("How much further from the camera's cloud plans try to stay (m).", 0, 0.5),
 }
 
 
 class MotionNode(MeasuringNode):
     def __init__(self) -> None:
-        from robokin_msgs.srv import GetLimits, Plan
+        from robokin_msgs.srv import GetLimits, InverseKinematics, Plan
 
         super().__init__("robokin_motion")
         self._settings = Settings()
@@ -76,6 +82,7 @@ class MotionNode(MeasuringNode):
         self._obstacles = Obstacles(
             self, self._tf, self._markers, self._status.details, self._execution.tick
         )
+        self._camera = Camera(self, self._settings, self._obstacles, self._execution, self._status)
         self._action = MoveAction(self, self._execution, self._tf)
         self._servo = ServoTopics(
             self, self._tf, self._execution.take_servo, self._execution.refuse_servo
@@ -89,6 +96,7 @@ class MotionNode(MeasuringNode):
         self.create_service(Trigger, "robokin/stop", self._on_stop)
         self._previews = Background(self)
         self.serve(Plan, "robokin/plan", self._plan)
+        self.serve(InverseKinematics, IK_IN_SCENE, self._ik)
         self.serve(GetLimits, "robokin/limits", self._list_limits)
         self.create_steady_timer(_TICK, self._tick)
         self.create_steady_timer(_FEEDBACK_PERIOD, self._action.send_feedback)
@@ -107,6 +115,12 @@ class MotionNode(MeasuringNode):
         super().on_model(arm)
         self._payload.load()
 
+    def on_measurement(self, robot: MeasuredArm, now: float) -> None:
+        names = robot.arm.joint_names
+        if all(map(robot.joints.has_seen, names)):
+            stamp = self.public_stamp(robot.joints.stamp(names)) or 0
+            self._obstacles.history.record(robot, now, stamp, self.get_clock().now().nanoseconds)
+
     def is_at_rest(self) -> bool:
         return self._execution.is_at_rest
 
@@ -119,6 +133,9 @@ class MotionNode(MeasuringNode):
     def require_payload(self) -> None:
         self._payload.require_introduced()
         self._payload.require_loaded()
+
+    def require_points(self) -> None:
+        self._camera.watch.require()
 
     def scene(self) -> Scene | None:
         if not self._execution.is_driving:
@@ -136,6 +153,7 @@ class MotionNode(MeasuringNode):
 
     def _tick(self) -> None:
         self._servo.hand_on()
+        self._camera.tick()
         self._execution.tick()
 
     def _set_task(self, task: str) -> None:
@@ -179,7 +197,8 @@ class MotionNode(MeasuringNode):
 
         def fill_reply() -> None:
             scale = motion.speed_scale or self._settings.speed_scale
-            trajectory = plan(arm, starts[0], motion.commands, scale, scene)
+            plan_in = partial(plan, arm, starts[0], motion.commands, scale)
+            trajectory = plan_with_padding(plan_in, scene, starts[0], self._settings.points_padding)
             reply.trajectory = trajectory_message(arm.joint_names, trajectory)
             reply.command_times = list(map(float, trajectory.command_times))
             reply.notes = list(trajectory.notes)
@@ -188,6 +207,11 @@ class MotionNode(MeasuringNode):
             )
 
         await self._previews.run(fill_reply)
+
+    async def _ik(self, request: Any, reply: Any) -> None:
+        question = await self._tf.when_known(partial(read_ik_request, self, request))
+        self.scene()  # which follows the gripper
+        await self._previews.run(partial(question.answer, reply, self._obstacles.complete_scene()))
 
     def _list_limits(self, _: Any, reply: Any) -> None:
         from robokin_msgs.msg import Limit

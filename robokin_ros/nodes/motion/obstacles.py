@@ -9,23 +9,44 @@ from typing import Any
 import numpy as np
 
 from robokin_ros import Arm, Scene, load_scene
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.scene import (
     DEFAULT_MARGIN,
     LARGEST_MARGIN,
     checker_of,
     inherit_obstacles,
+    normal_name,
     obstacle_named,
     scene_as_far_as_possible,
 )
 from robokin_ros.core.errors import InputError, ModelError, require_choice
+from robokin_ros.execution.clouds import (
+    CAMERA,
+    DEFAULT_RADIUS,
+    Viewpoint,
+    cloud_names,
+    refilter,
+    remove_camera_cloud,
+)
+from robokin_ros.execution.frames import Frames
+from robokin_ros.execution.joint_history import JointHistory
 from robokin_ros.execution.refusals import Code, Refusal
+from robokin_ros.nodes.motion.scene_points import ScenePoints
 from robokin_ros.ros.background import Background
 from robokin_ros.ros.conversions import nanoseconds_of, read_pose
 from robokin_ros.ros.frames import TfListener
 from robokin_ros.ros.joint_states import MeasuringNode
 from robokin_ros.ros.markers import MarkerPublisher, obstacle_markers
+from robokin_ros.ros.waiting import Turns
 
-_SIZES = {"box": (3,), "sphere": (1,), "cylinder": (2,), "mesh": (0, 1, 3), "floor": (0, 1)}
+_SIZES = {
+    "box": (3,),
+    "sphere": (1,),
+    "cylinder": (2,),
+    "mesh": (0, 1, 3),
+    "floor": (0, 1),
+    "points": (0, 1),
+}
 _UNCHECKED = "collisions not checked"  # the key in the diagnostics
 _GROUND = "ground_plane"  # the obstacle that the parameter 'ground_height' adds
 _HELD_TOLERANCE = 1e-3  # rad or m: a gripper that moves less keeps its shapes where they are
@@ -35,6 +56,10 @@ class Obstacles:
     """Each change makes a new scene, so that a plan on another thread never sees one change.
 
     `on_change` is called after each, to check the running motion.
+
+    Attributes:
+        history: the joints' past, which the node must feed.
+        on_camera_removed: called when a user has removed the camera's cloud.
     """
 
     def __init__(
@@ -64,7 +89,9 @@ class Obstacles:
         if self._file and not self._enabled:
             raise InputError("A 'scene' is given, but 'check_collisions' is false.")
         self._scene: Scene | None = None
-        self._worker = Background(node)
+        self._worker, self._turns = Background(node), Turns(node)
+        self._clouds, self.history = ScenePoints(node), JointHistory()
+        self.on_camera_removed: Callable[[], None] = lambda: None
         node.serve(AddObstacle, "robokin/add_obstacle", self._add)
         node.serve(RemoveObstacle, "robokin/remove_obstacle", self._remove)
         node.serve(AttachObstacle, "robokin/attach_obstacle", self._attach)
@@ -93,6 +120,8 @@ class Obstacles:
             if self._ground is not None and _GROUND not in (*scene.obstacles, *arm.link_names):
                 scene.add_floor(_GROUND, self._ground)
             checker_of(scene)
+        if old is None or old.arm.joint_names != arm.joint_names:
+            self.history.clear()
         self._take(scene)
         for sentence in unchecked if self._enabled else ():
             self._node.get_logger().warning(f"Collisions: {sentence}")
@@ -100,53 +129,93 @@ class Obstacles:
 
     def follow_gripper(self) -> None:
         """Put the shapes that other joints carry where those were last measured."""
-        if (scene := self._scene) is None or not scene.arm.held:
-            return
-        robot, held = self._node.robot(), scene.arm.held
-        now = self._node.seconds()
+        if self._scene is not None and (measured := self._moved_gripper(self._scene)):
+            self._scene = self._scene.with_held(measured)
+
+    async def viewpoint(self, header: Any) -> Viewpoint:
+        """For a cloud with this header, once its transform and its joint state have come."""
+        self.complete_scene()
+        stamp = nanoseconds_of(header.stamp)
+
+        def find(frames: Frames) -> Viewpoint:
+            robot, now = self._node.robot(), self._node.seconds()
+            q = robot.positions(now)
+            frame = frames.find(robot, header.frame_id, stamp)
+            try:
+                q = self.history.at(robot, stamp) if stamp else q
+            except Refusal as refusal:
+                if self.history.may_come(stamp):
+                    raise frames.unless_it_comes(refusal) from None
+                raise
+            return Viewpoint(robot.base_T_link(frame.link, q, now) @ frame.link_T_frame, q)
+
+        return await self._tf.when_known(find)
+
+    async def change(
+        self, edit: Callable[[Scene], object], worker: Background | None = None
+    ) -> None:
+        """Edits a copy on another thread, since a stop must be heard while a mesh is read.
+
+        If another change came first, it is done again while the others wait. So a camera starves
+        no service, and as meshes are read only once, a slow one does not blind the camera.
+        """
+
+        def edited(scene: Scene, gripper: dict[str, float]) -> Scene:
+            # A camera sees the fingers where they are, also while the arm moves.
+            scene = scene.with_held(gripper) if gripper else scene.copy()
+            edit(scene)
+            checker_of(scene)
+            return scene
+
+        async def attempt() -> tuple[Scene, Scene]:
+            before = self.complete_scene()
+            job = partial(edited, before, self._moved_gripper(before))
+            return before, await (worker or self._worker).run(job)
+
+        before, after = await attempt()
+        async with self._turns:
+            while self._scene is not before:
+                before, after = await attempt()
+            self._take(after, redraw=worker is None)
+        self._on_change()
+
+    def _moved_gripper(self, scene: Scene) -> dict[str, float]:
+        """The measured joints off the chain, if the scene has any of them elsewhere."""
+        if not (held := scene.arm.held):
+            return {}
+        robot, now = self._node.robot(), self._node.seconds()
         names = list(robot.joints.fresh(list(held), now))
         measured = dict(zip(names, robot.joints.positions(names, now).tolist(), strict=True))
-        if any(abs(value - held[name]) > _HELD_TOLERANCE for name, value in measured.items()):
-            self._scene = scene.with_held(measured)
+        moved = any(abs(value - held[name]) > _HELD_TOLERANCE for name, value in measured.items())
+        return measured if moved else {}
 
-    def _take(self, scene: Scene | None) -> None:
+    def _take(self, scene: Scene | None, redraw: bool = True) -> None:
         self._scene = scene
         if scene is not None:
             self._details["obstacles"] = str(len(scene.obstacles))
-            if scene.obstacles or self._markers.has_shown("obstacles"):
+            self._clouds.show(scene)
+            if redraw and (scene.obstacles or self._markers.has_shown("obstacles")):
                 self._markers.show("obstacles", partial(obstacle_markers, scene))
 
-    def _complete_scene(self) -> Scene:
+    def complete_scene(self) -> Scene:
+        """Raises unless all of the arm can be checked."""
         self._node.robot()
         if self._scene is None:
             raise ModelError(f"There can be no obstacles. {self._details[_UNCHECKED]}")
         self._scene.require_complete()
         return self._scene
 
-    async def _change(self, edit: Callable[[Scene], object]) -> None:
-        """Reading a mesh takes a while, in which a stop must still be heard."""
-
-        def edited(scene: Scene) -> Scene:
-            scene = scene.copy()
-            edit(scene)
-            checker_of(scene)
-            return scene
-
-        while True:
-            before = self._complete_scene()
-            after = await self._worker.run(partial(edited, before))
-            if self._scene is before:
-                break
-        self._take(after)
-        self._on_change()
-
     async def _add(self, request: Any, reply: Any) -> None:
         node, shape, size = self._node, request.shape, list(request.size)
-        self._complete_scene()
+        self.complete_scene()
         require_choice("shape", shape, _SIZES)
         if len(size) not in _SIZES[shape]:
             counts = " or ".join(map(str, _SIZES[shape]))
             raise InputError(f"The size of a {shape} is {counts} numbers, not {len(size)}.")
+        if shape == "points":
+            return await self._add_points(request, reply)
+        if len(request.points):
+            raise InputError(f"'points' does not apply to a {shape}.")
         robot, header = node.robot(), request.header
         stamp = nanoseconds_of(header.stamp)
         frame = await self._tf.when_known(lambda frames: frames.find(robot, header.frame_id, stamp))
@@ -163,18 +232,42 @@ class Obstacles:
         def add(scene: Scene) -> None:
             getattr(scene, f"add_{shape}")(request.name, *arguments)
             if request.attached:
-                scene.attach(request.name, q)
+                _attach(scene, request.name, q)
             _allow(scene, request)
 
-        await self._change(add)
+        await self.change(add)
         reply.message = f"The {shape} '{request.name}' is in the scene."
 
+    async def _add_points(self, request: Any, reply: Any) -> None:
+        if request.attached:
+            raise InputError("Points cannot be attached.")
+        if len(request.points) % 3:
+            raise InputError(f"{len(request.points)} numbers do not make whole points of three.")
+        points = np.asarray(request.points).reshape(-1, 3)
+        frame_T_points = read_pose(request.pose, "the obstacle's pose")
+        base_T_frame, q = await self.viewpoint(request.header)
+        viewpoint = Viewpoint(base_T_frame @ frame_T_points, q)
+
+        def add(scene: Scene) -> None:
+            viewpoint.add(scene, request.name, points, (*request.size, DEFAULT_RADIUS)[0])
+            if normal_name(request.name) in scene.obstacles:
+                _allow(scene, request)
+                reply.message = f"The points '{request.name}' are in the scene."
+            else:
+                reply.message = f"No point of '{request.name}' is left, so it is not in the scene."
+
+        await self.change(add)
+
     async def _remove(self, request: Any, reply: Any) -> None:
-        await self._change(lambda scene: scene.remove(request.name))
+        if normal_name(request.name) == CAMERA:
+            await self.change(remove_camera_cloud)
+            self.on_camera_removed()
+        else:
+            await self.change(lambda scene: scene.remove(request.name))
         reply.message = f"'{request.name}' is removed."
 
     async def _attach(self, request: Any, reply: Any) -> None:
-        self._complete_scene()
+        self.complete_scene()
         if not self._node.is_at_rest():
             raise Refusal(Code.NOT_AT_REST, "The arm must be at rest to take or leave an obstacle.")
         q = self._node.robot().positions(self._node.seconds())
@@ -182,12 +275,21 @@ class Obstacles:
         def move(scene: Scene) -> None:
             # A client asks again if a reply is lost, so a repeat is no error.
             name = obstacle_named(request.name, scene.obstacles)
-            if scene.obstacles[name].attached == request.detach:
-                (scene.detach if request.detach else scene.attach)(request.name, q)
+            if request.detach and scene.obstacles[name].attached:
+                scene.detach(name, q)
+            elif not request.detach and not scene.obstacles[name].attached:
+                _attach(scene, name, q)
             _allow(scene, request)
 
-        await self._change(move)
+        await self.change(move)
         reply.message = f"'{request.name}' is {'detached' if request.detach else 'attached'}."
+
+
+def _attach(scene: Scene, name: str, q: Array) -> None:
+    """The part's own points go at once, lest they block a move before the next cloud."""
+    scene.attach(name, q)
+    for cloud in cloud_names(scene):
+        refilter(scene, cloud, q)
 
 
 def _allow(scene: Scene, request: Any) -> None:

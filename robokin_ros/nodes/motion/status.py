@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from robokin_ros.core.errors import RobokinError
 from robokin_ros.execution.link import Link
 from robokin_ros.execution.refusals import Code
 from robokin_ros.execution.reports import Report, State
@@ -32,6 +33,7 @@ class StatusPublisher:
         self._status = node.create_publisher(Status, "robokin/status", LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.details: dict[str, str] = {}
+        self.warning: RobokinError | None = None  # stands on /diagnostics beside normal reports
         node.create_steady_timer(_DIAGNOSTICS_PERIOD, self._diagnose)
 
     def publish(self, report: Report) -> None:
@@ -81,6 +83,10 @@ class StatusPublisher:
             "lead": f"{self._link.lead:.4f}",
             "blending": self._blending.note,
         }
+        if (warning := self.warning) is not None:
+            values["warning"] = f"{warning.code}: {warning}"
+            if report.code in _NORMAL:
+                report = Report(report.state, warning.code, str(warning))
         status = DiagnosticStatus(
             level=_level(report),
             name=f"{node.get_fully_qualified_name().lstrip('/')}: motion",
@@ -95,6 +101,7 @@ class StatusPublisher:
 
 def _level(report: Report) -> bytes:
     lost_controller = report.code == Code.NO_CONTROLLER and report.duration > 0.0
-    if report.code in _FAULTS or lost_controller:
+    is_blind = report.code == Code.STALE_POINTS and report.state == State.WAITING
+    if report.code in _FAULTS or lost_controller or is_blind:
         return bytes(DiagnosticStatus.ERROR)
     return bytes(DiagnosticStatus.OK if report.code in _NORMAL else DiagnosticStatus.WARN)
