@@ -11,8 +11,8 @@ import numpy as np
 from robokin_ros import CollisionError, Scene, Trajectory
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.scene import checker_of
-from robokin_ros.core.collision.self_filter import clear_of_robot
-from robokin_ros.core.collision.sphere_tree import CHILD
+from robokin_ros.core.collision.self_filter import SELF_FILTER_PADDING, clear_of_robot
+from robokin_ros.core.collision.shapes import Cloud
 from robokin_ros.core.motion.validation import check_clearance
 
 CAMERA = "camera_points"  # the obstacle that the topic's clouds become
@@ -20,7 +20,6 @@ REMEMBERED = "camera_points_near"  # and that of earlier points, which the arm h
 DEFAULT_RADIUS = 0.01  # m
 
 _BLOCK = 16_384  # points: they stay in the cache, and BLAS starts no threads for so few
-_BLIND_ZONE = 0.015  # m beyond the margin, in which `Scene.add_points` takes points for the arm
 
 
 class Viewpoint(NamedTuple):
@@ -64,17 +63,14 @@ def _near_the_arm(scene: Scene, q: Array) -> Array:
     checker, names = checker_of(scene), {CAMERA, REMEMBERED}.intersection(cloud_names(scene))
     if not names:
         return np.empty((0, 3))
-    trees = [part.solid.tree for part in checker.parts if part.name in names]
-    model, of_shapes = checker.grouped().model, checker.grouped().of_shapes
-    robot = model._replace(groups=model.groups[: of_shapes.max() + 1])
+    solids = [part.solid for part in checker.parts if part.name in names]
     found = []
-    for tree in trees:
-        balls = np.ascontiguousarray(tree.take(np.flatnonzero(tree[:, CHILD] == 0), 0)[:, :CHILD])
-        clear = clear_of_robot(robot, q, balls, scene.margin + _BLIND_ZONE)
+    for balls in (solid.balls for solid in solids if isinstance(solid, Cloud)):
+        clear = clear_of_robot(checker, q, balls, scene.margin + SELF_FILTER_PADDING)
         found.append(balls.take(np.flatnonzero(~clear), 0))
     near = np.concatenate(found)
     centres = near * (1.0, 1.0, 1.0, 0.0)
-    return near[clear_of_robot(robot, q, centres, 0.0), :3]
+    return near[clear_of_robot(checker, q, centres, 0.0), :3]
 
 
 def cloud_names(scene: Scene) -> list[str]:

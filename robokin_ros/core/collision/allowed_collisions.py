@@ -51,7 +51,7 @@ def adjacent_links(description: Description, shaped: Collection[str]) -> set[Nam
 def robot_checker(
     arm: Arm, parts: Sequence[Part], rules: Mapping[Names, Rule], margin: float
 ) -> tuple[CollisionChecker, dict[Names, Rule]]:
-    """The checker of these parts against each other, and the rules that `rules` lacked for it."""
+    """The checker of these parts against each other, and its rules. Missing ones are sampled."""
     chain = internals_of(arm).chain
     bodies = [chain.mounts[part.link][0] for part in parts]
     pairs = {
@@ -64,9 +64,9 @@ def robot_checker(
     if new := [(*pair, 0.0) for pair, names in pairs.items() if names not in rules]:
         trial = CollisionChecker(chain, travel, parts, new)
         sampled = rules_by_sampling(trial, postures, margin)
-    known = {**rules, **sampled}
-    checked = [(*pair, known[n].margin) for pair, n in pairs.items() if not known[n].ignored]
-    return CollisionChecker(chain, travel, parts, checked, postures), sampled
+    own = {names: rules.get(names) or sampled[names] for names in pairs.values()}
+    checked = [(*pair, own[n].margin) for pair, n in pairs.items() if not own[n].ignored]
+    return CollisionChecker(chain, travel, parts, checked, postures), own
 
 
 def random_postures(arm: Arm) -> Array:

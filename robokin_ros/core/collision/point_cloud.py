@@ -30,8 +30,8 @@ from robokin_ros.core.spatial.vectors import (
 )
 
 # A key is a cell's code, with 13 bits for each axis, above a point's number.
-_AXIS_BITS, _NUMBER_BITS = 13, 24
-MOST_POINTS = 2**_NUMBER_BITS
+_AXIS_BITS, _NUMBER_BITS = 13, 23
+MOST_POINTS = 2**_NUMBER_BITS  # single precision still counts the rows of their tree exactly
 _LEAST_RADIUS, _LARGEST_RADIUS = 1e-4, 0.5  # m: a larger one was meant in millimetres
 _CELL = 0.5  # of the radius: merging then makes a cloud thicker by less than half the radius
 _DIGIT_BITS = 10  # of the radix sort, whose counts then fit the first cache

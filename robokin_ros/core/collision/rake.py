@@ -21,7 +21,6 @@ from robokin_ros.core.collision.proximity import (
     KIND,
     MESH,
     PLACED_WIDTH,
-    ROOT,
     place_bodies,
 )
 from robokin_ros.core.collision.sphere_cover import CHILDREN, DEPTH
@@ -92,7 +91,7 @@ def new_rake(model: SphereModel, joints: int) -> Rake:
 
 @inlined
 def _place_root(model: SphereModel, group: int, frame: Frame, placed: Array) -> None:
-    centre = load_vector(model.spheres, _index(model.groups[group, ROOT]), 0)
+    centre = load_vector(model.spheres, _index(model.roots[group]), 0)
     store_vector(placed, group, CENTRE, add(frame.origin, rotate(frame, centre)))
 
 
@@ -145,9 +144,9 @@ def roots_are_near(model: SphereModel, pair: int, placed: Array, distance: float
     """Whether a pair's bounding spheres, or its sphere and primitive, are within a distance."""
     groups, first, second = model.groups, _index(model.pairs[pair, 0]), _index(model.pairs[pair, 1])
     offset = subtract(load_vector(placed, first, CENTRE), load_vector(placed, second, CENTRE))
-    reach = distance + model.spheres[_index(groups[first, ROOT]), RADIUS]
+    reach = distance + model.spheres[_index(model.roots[first]), RADIUS]
     if groups[second, KIND] == MESH:
-        radius = model.spheres[_index(groups[second, ROOT]), RADIUS]
+        radius = model.spheres[_index(model.roots[second]), RADIUS]
         return _is_within(dot(offset, offset), reach + radius)
     local = unrotate(load_frame(placed, second), offset)
     square = squared_distance_to_primitive(groups, second, local)
@@ -161,9 +160,8 @@ def are_near(model: SphereModel, pair: int, rake: Rake, distance: float, toleran
     It may also say so, and save the descent, if the shapes are within `tolerance` more.
     """
     first, second = _index(model.pairs[pair, 0]), _index(model.pairs[pair, 1])
-    tests = _descend(
-        model.groups, model.spheres, rake.placed, rake.stack, first, second, distance, tolerance
-    )
+    groups, roots, spheres, placed = model.groups, model.roots, model.spheres, rake.placed
+    tests = _descend(groups, roots, spheres, placed, rake.stack, first, second, distance, tolerance)
     rake.tests[0] += _SPHERE_COST * abs(tests)
     return tests < 0
 
@@ -199,6 +197,7 @@ def fill_rooms(model: SphereModel, postures: Array, rooms: Array) -> None:
 @kernel
 def _descend(
     groups: Array,
+    roots: Indices,
     spheres: Array,
     placed: Array,
     stack: Indices,
@@ -215,7 +214,7 @@ def _descend(
     origin = unrotate(b, subtract(a.origin, b.origin))
     b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
     is_primitive, near = groups[second, KIND] != MESH, distance + groups[second, ROUNDING]
-    i, k, count, step = int(groups[first, ROOT]), int(groups[second, ROOT]), 1, 1
+    i, k, count, step = roots[first], roots[second], 1, 1
     top = tests = 0
     while True:
         tests += count

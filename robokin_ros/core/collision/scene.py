@@ -32,7 +32,7 @@ from robokin_ros.core.collision.link_shapes import link_parts
 from robokin_ros.core.collision.point_cloud import checked_points, checked_radius, merged_balls
 from robokin_ros.core.collision.proximity import FREE
 from robokin_ros.core.collision.scale_check import OutOfScaleWarning, out_of_scale
-from robokin_ros.core.collision.self_filter import clear_of_robot
+from robokin_ros.core.collision.self_filter import SELF_FILTER_PADDING, clear_of_robot
 from robokin_ros.core.collision.shapes import LARGEST, Cloud, Solid, require_coal
 from robokin_ros.core.collision.shared_shapes import shared_solid
 from robokin_ros.core.collision.tables import Part
@@ -50,8 +50,6 @@ TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST
 _FLOOR_WIDTH, _FLOOR_DEPTH = 200.0, 50.0  # m: a floor is a box that no arm gets round
 _SUNK = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0))
 LARGEST_MARGIN = 0.5  # m
-# Points this near to the arm's margin are taken for the arm: a camera is off by about that much.
-_SELF_FILTER_PADDING = 0.015  # m
 _ROBOTS_KEPT = 4  # such as with and without a part in the hand
 _LONGEST_NAME = 100
 
@@ -71,12 +69,12 @@ class Obstacle(NamedTuple):
 
 
 class _Robot(NamedTuple):
-    """A checker, and the rules that sampling found for it. `held` keeps the key's ids in use."""
+    """A checker, and the rules that it was made by. `held` keeps the key's ids in use."""
 
     key: object
     held: dict[str, Obstacle]
     checker: CollisionChecker
-    sampled: dict[Names, Rule]
+    rules: dict[Names, Rule]
 
 
 class Scene:
@@ -228,8 +226,8 @@ class Scene:
         name, radius = self._new_name(name), checked_radius(radius)
         balls, codes = merged_balls(checked_points(points), radius, LARGEST)
         if q is not None:
-            q, robot = joint_values(q, self._joint_names, "q", False), self._robot().grouped().model
-            clear = clear_of_robot(robot, q, balls, self._margin + _SELF_FILTER_PADDING)
+            q = joint_values(q, self._joint_names, "q", batch=False)
+            clear = clear_of_robot(self._robot(), q, balls, self._margin + SELF_FILTER_PADDING)
             balls, codes = np.compress(clear, balls, axis=0), codes[clear]
         if len(balls):
             cloud = Cloud(radius, balls, codes)
@@ -344,9 +342,9 @@ class Scene:
         robot = next((robot for robot in tuple(self._robots) if robot.key == key), None)
         if robot is None:
             parts = [*self._links.parts, *map(self._part, held)]
-            checker, sampled = robot_checker(self._arm, parts, self._rules, self._margin)
-            self._robots.append(robot := _Robot(key, held, checker, sampled))
-        self._rules = robot.sampled | self._rules
+            checker, rules = robot_checker(self._arm, parts, self._rules, self._margin)
+            self._robots.append(robot := _Robot(key, held, checker, rules))
+        self._rules = robot.rules | self._rules
         return robot.checker
 
     def _part(self, name: str) -> Part:

@@ -123,8 +123,8 @@ class Cloud(Solid):
 
     def __init__(self, radius: float, balls: Array, codes: Indices) -> None:
         self.kind, self.size, self.path = "points", frozen([2.0 * radius] * 3), None
-        self.tree = tree_over(balls, codes)
-        self.corners = frozen(balls[:, :3])
+        self.balls, self.tree, self.corners = balls, tree_over(balls, codes), balls[:, :3]
+        self.corners.flags.writeable = False
         self.exact = self
 
 

@@ -1,7 +1,7 @@
 """The scene as spheres and primitives in single precision: what the search and the broad phase see.
 
 A *group* is a moving link with all its shapes under one bounding sphere, or one shape that stands
-still. Moving groups come first. Their table has the columns of `proximity`'s table of shapes.
+still. Moving groups come first. Their table starts with the columns of `proximity`'s shapes.
 """
 
 from __future__ import annotations
@@ -21,9 +21,7 @@ from robokin_ros.core.collision.proximity import (
     MARGIN,
     MESH,
     MOTION_BOUNDS,
-    ROOT,
     SECOND,
-    SHAPE_WIDTH,
     SPHERE,
     Tables,
     to_primitive,
@@ -42,13 +40,15 @@ from robokin_ros.core.compiler.lanes import NARROW
 from robokin_ros.core.model.chain import packed
 from robokin_ros.core.spatial.vectors import load_frame, load_vector, subtract, unrotate
 
-ROUNDING = SHAPE_WIDTH  # a capsule or a sphere is a box with no width, rounded by this radius
+ROUNDING = HALF_SIZE + 3  # a capsule or a sphere is a box with no width, rounded by this radius
 
 _BEYOND_THE_MARGIN = 0.01  # m: what a link cannot come this near to is no pair for it
 
+_Groups = tuple[Array, Indices, Array]  # a model's groups, roots and spheres
+
 
 class SphereModel(NamedTuple):
-    """What kernels take. `pairs` holds two groups, the first of which moves.
+    """What kernels take. `roots` are rows of `spheres`. Of a pair's two groups, the first moves.
 
     `margins` and `bounds` are the largest margins and motion bounds of the pairs' shapes. For links
     that are built closer than their spheres allow, the search takes `excesses` (m) off the margin.
@@ -56,6 +56,7 @@ class SphereModel(NamedTuple):
 
     bodies: Array
     groups: Array
+    roots: Indices
     spheres: Array
     pairs: Indices
     margins: Array
@@ -88,7 +89,7 @@ def grouped_robot(
     covers = [np.zeros((1, WIDTH))]  # the root of the primitives
     for group, members in enumerate(links.values()):
         of_shapes[members], groups[group, :12] = group, packed(np.eye(4))
-        groups[group, [BODY, ROOT]] = shapes[members[0], BODY], sum(map(len, covers))
+        groups[group, BODY] = shapes[members[0], BODY]
         own = [_moving_cover(parts[shape].solid, refined) for shape in members]
         covers.append(joined_covers(own, shapes[members, :12]))
     still = np.flatnonzero(shapes[:, BODY] < 0)
@@ -97,16 +98,15 @@ def grouped_robot(
         [parts[shape].solid for shape in still.tolist()],
         np.concatenate(covers).astype(NARROW),
     )
-    groups, spheres = _with_still(groups, spheres, shapes[still], solids, refined)
+    roots = np.cumsum([len(cover) for cover in covers])[:-1]
+    every = _with_still((groups, roots, spheres), shapes[still], solids, refined)
 
     ends = np.sort(of_shapes[tables.pairs[:, [FIRST, SECOND]].astype(int)], axis=1)
     pairs, of_pairs = np.unique(ends, axis=0, return_inverse=True) if ends.size else (ends, ends)
     limits = _largest_by(of_pairs.ravel(), tables.pairs, len(pairs))
     margins, bounds = limits[:, MARGIN].copy(), limits[:, MOTION_BOUNDS:].copy()
-    model = SphereModel(
-        tables.bodies, groups, spheres, pairs.copy(), margins, bounds, 0.0 * margins
-    )
-    bounds, reach = (_largest_by(of_shapes, values, len(groups)) for values in movement[:2])
+    model = SphereModel(tables.bodies, *every, pairs.copy(), margins, bounds, 0.0 * margins)
+    bounds, reach = (_largest_by(of_shapes, values, len(model.groups)) for values in movement[:2])
     weights = bounds.max(axis=0, initial=0.0)
     return Grouped(model, of_shapes, of_pairs.ravel(), bounds, reach, weights)
 
@@ -117,7 +117,7 @@ def grouped_obstacles(
     """The robot's model, with the shapes and the pairs that `tables` has beyond the robot's."""
     old, count = robot.model, len(robot.of_shapes)
     solids = [part.solid for part in parts[count:]]
-    groups, spheres = _with_still(old.groups, old.spheres, tables.shapes[count:], solids, refined)
+    own = old.groups, old.roots, old.spheres
     of_pairs = np.empty(len(tables.pairs), np.int64)
     of_pairs[: len(robot.of_pairs)] = robot.of_pairs
     added = _link_pairs(
@@ -126,8 +126,7 @@ def grouped_obstacles(
     margins = np.full(len(added), tables.pairs[-1, MARGIN] if len(added) else 0.0)
     model = SphereModel(
         old.bodies,
-        groups,
-        spheres,
+        *_with_still(own, tables.shapes[count:], solids, refined),
         np.concatenate([old.pairs, added]),
         np.concatenate([old.margins, margins]),
         np.concatenate([old.bounds, robot.bounds.take(added[:, 0], axis=0)]),
@@ -177,20 +176,21 @@ def _moving_cover(solid: Solid, refined: bool) -> Array:
     return fitted_cover(solid.tree, solid.triangles if solid.kind in ("mesh", "box") else None)
 
 
-def _with_still(
-    groups: Array, spheres: Array, shapes: Array, solids: Sequence[Solid], refined: bool
-) -> tuple[Array, Array]:
-    """Both tables, with a group for each of these rows of `proximity`'s table of shapes."""
+def _with_still(tables: _Groups, shapes: Array, solids: Sequence[Solid], refined: bool) -> _Groups:
+    """With a group for each of these rows of `proximity`'s table of shapes."""
+    groups, roots, spheres = tables
     added, covers = np.zeros((len(shapes), ROUNDING + 1), NARROW), [spheres]
-    added[:, :ROOT] = shapes[:, :ROOT]
-    roots, count = dict[Solid, int](), len(spheres)
+    added[:, :ROUNDING] = shapes[:, :ROUNDING]
+    root_of, count = dict[Solid, int](), len(spheres)
     for i, (kind, solid) in enumerate(zip(shapes[:, KIND].tolist(), solids, strict=True)):
-        if kind == MESH:
-            if solid not in roots:
-                covers.append(cover_from_tree(solid.tree, refined and solid.kind == "mesh"))
-                roots[solid], count = count, count + len(covers[-1])
-            added[i, ROOT] = roots[solid]
+        if kind == MESH and solid not in root_of:
+            covers.append(cover_from_tree(solid.tree, refined and solid.kind == "mesh"))
+            root_of[solid], count = count, count + len(covers[-1])
         elif kind >= CAPSULE:
             added[i, ROUNDING] = added[i, HALF_SIZE]
             added[i, HALF_SIZE : HALF_SIZE + (3 if kind == SPHERE else 2)] = 0.0
-    return np.concatenate([groups, added]), np.concatenate(covers) if roots else spheres
+    return (
+        np.concatenate([groups, added]),
+        np.concatenate([roots, np.array([root_of.get(solid, 0) for solid in solids], np.int64)]),
+        np.concatenate(covers) if root_of else spheres,
+    )

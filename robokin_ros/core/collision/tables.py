@@ -39,6 +39,7 @@ from robokin_ros.core.model.chain import Chain
 _LONGEST_TRAVEL = 100.0  # m, for a prismatic joint without limits
 _PAST_A_LIMIT = 0.01  # m: more than a start may be outside its range
 _MOST_SPHERES = 50_000_000  # 2 GB
+_LARGEST_TREE = 2**24  # rows that single precision can count
 # Of a pair, the shape with the lower rank is the tree. Moving primitives rank by their areas.
 _RANKS = {"points": -3.0, "mesh": -2.0, "sphere": -1.0}
 _KINDS = {kind: number for number, kind in enumerate(KINDS)} | {"points": MESH}
@@ -138,7 +139,7 @@ def _with_trees(
             trees.append(whole if solid.kind == "sphere" else solid.tree)
             roots[solid], count = count, count + len(trees[-1])
         shapes[i, ROOT], shapes[i, FILLED_LEAVES] = roots[solid], solid.kind == "points"
-        if count > _MOST_SPHERES:
+        if count > _MOST_SPHERES or len(trees[-1]) > _LARGEST_TREE:
             raise ModelError(
                 f"The scene has too many different meshes to check, from '{parts[i].name}' on: "
                 "replace some with boxes, spheres or cylinders."

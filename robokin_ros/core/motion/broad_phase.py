@@ -101,7 +101,8 @@ def _rounding_errors(model: SphereModel) -> Array:
     for pair in range(errors.size):
         size, second = 0.0, model.pairs[pair, 1]
         for axis in range(3):
-            size += abs(model.groups[second, 9 + axis]) + model.groups[second, HALF_SIZE + axis]
+            size += abs(model.groups[second, 9 + axis])
+            size += abs(model.groups[second, HALF_SIZE + axis])
         errors[pair] = _ROUNDING * (arm + 0.25 * size)  # its frame takes few operations
     return errors
 

@@ -62,7 +62,7 @@ def test_spheres_cover_a_real_arms_meshes_closely(name):
     assert len(meshes) >= 7
     for solid in meshes:
         cover = fitted_cover(solid.tree, solid.triangles)
-        assert held_by(cover, points_on(solid.triangles, np.random.default_rng(0))).all()
+        assert held_by(cover, points_on(solid.triangles, np.random.default_rng(0), 1000)).all()
         leaves = cover[cover[:, CHILDREN] == 0]
         assert np.median(leaves[:, RADIUS] - leaves[:, DEPTH]) < 0.01
 
