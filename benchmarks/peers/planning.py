@@ -18,6 +18,7 @@ from benchmarks.peers.race import one_core
 from benchmarks.peers.report import duration, markdown
 from robokin_ros import Ptp, RobokinError, Scene, Trajectory, plan
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.collision.scene import checker_of
 from robokin_ros.core.motion.planning import collision_free_path
 
 _MARGIN = 0.0005  # m
@@ -47,7 +48,7 @@ def table(robots: Sequence[ProblemSet]) -> str:
 def _column(robot: ProblemSet) -> dict[str, str]:
     print(f"Planning for {robot.name} ...", flush=True)
     empty = Scene(robot.arm, robot.urdf.parent, robot.srdf, margin=_MARGIN)
-    empty.collides(robot.arm.limits.middle)  # builds the robot's own tables, which copies share
+    checker_of(empty)  # builds the robot's own tables, which copies share
     check = ContactCheck(robot)
     valid = [problem for problem in robot.problems if _is_valid(robot, check, problem)]
     runs = [_best_run(partial(_with_primitives, empty, problem), problem) for problem in valid]
@@ -131,6 +132,7 @@ def _with_primitives(empty: Scene, problem: Problem) -> Scene:
 def _with_points(empty: Scene, points: Array) -> Scene:
     scene = empty.copy()
     scene.add_points("cloud", points, _POINT_RADIUS)
+    checker_of(scene)  # as the motion node does. With primitives, that is left to `plan`
     return scene
 
 
@@ -157,7 +159,6 @@ def _run(build: Callable[[], Scene], problem: Problem) -> Run:
     with mock.patch.object(collision_free_path, "search", timed_search):
         began = time.thread_time()
         scene = build()
-        scene.collides(problem.start)
         ready = time.thread_time()
         trajectory = plan(scene.arm, problem.start, Ptp(problem.goal), scene=scene)
         done = time.thread_time()

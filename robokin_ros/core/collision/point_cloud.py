@@ -34,6 +34,7 @@ _AXIS_BITS, _NUMBER_BITS = 13, 23
 MOST_POINTS = 2**_NUMBER_BITS  # single precision still counts the rows of their tree exactly
 _LEAST_RADIUS, _LARGEST_RADIUS = 1e-4, 0.5  # m: a larger one was meant in millimetres
 _CELL = 0.5  # of the radius: merging then makes a cloud thicker by less than half the radius
+_MANY_BALLS = 60_000  # with more, cells are twice as wide, so that a camera is kept up with
 _DIGIT_BITS = 10  # of the radix sort, whose counts then fit the first cache
 _DEEPEST = 8 * _AXIS_BITS  # rows that wait: two for each bit of a code, and some to spare
 
@@ -72,9 +73,10 @@ def merged_balls(points: Array, radius: float, farthest: float) -> tuple[Array, 
     for shift in range(_NUMBER_BITS, _NUMBER_BITS + bits, _DIGIT_BITS):
         _sort_by_digit(keys, shift, np.zeros(2**_DIGIT_BITS + 1, np.int64), spare)
         keys, spare = spare, keys
-    balls = np.empty((count, 4))
-    count = _merge(points, keys, radius, balls, spare)
-    return balls[:count], spare[:count]
+    shift = _NUMBER_BITS + 3 * (_count_cells(keys, _NUMBER_BITS) > _MANY_BALLS)
+    balls = np.empty((_count_cells(keys, shift), 4))
+    _merge(points, keys, shift, radius, balls, spare)
+    return balls, spare[: len(balls)]
 
 
 def tree_over(balls: Array, codes: Indices) -> Array:
@@ -154,19 +156,28 @@ def _sort_by_digit(keys: Indices, shift: int, starts: Indices, result: Indices) 
 
 
 @kernel
-def _merge(points: Array, keys: Indices, radius: float, balls: Array, codes: Indices) -> int:
+def _count_cells(keys: Indices, shift: int) -> int:
+    count = min(keys.size, 1)
+    for i in range(1, keys.size):
+        count += keys[i] >> shift != keys[i - 1] >> shift
+    return count
+
+
+@kernel
+def _merge(
+    points: Array, keys: Indices, shift: int, radius: float, balls: Array, codes: Indices
+) -> None:
     count = i = 0
     while i < keys.size:
-        codes[count] = code = keys[i] >> _NUMBER_BITS
+        codes[count] = code = keys[i] >> shift
         low = high = load_vector(points, keys[i] & (MOST_POINTS - 1), 0)
-        while i < keys.size and keys[i] >> _NUMBER_BITS == code:
+        while i < keys.size and keys[i] >> shift == code:
             point = load_vector(points, keys[i] & (MOST_POINTS - 1), 0)
             low, high = _enclose(low, high, point, point)
             i += 1
         store_vector(balls, count, 0, times(0.5, add(low, high)))
         balls[count, RADIUS] = radius + 0.5 * norm(subtract(high, low))
         count += 1
-    return count
 
 
 @inlined

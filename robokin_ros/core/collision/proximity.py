@@ -40,9 +40,11 @@ from robokin_ros.core.spatial.vectors import (
 BODY = 12  # the body's row, or -1 for the base
 KIND = 13
 HALF_SIZE = 14  # 3 columns
-ROOT = 17  # its tree's first row among all spheres
-FILLED_LEAVES = 18  # 1 if its leaves are the shape itself, as in a point cloud
-SHAPE_WIDTH = 19
+ROOT = 17  # its tree's first row among the robot's spheres, or the obstacles'
+IS_OBSTACLE = 18  # 1 for the latter
+FILLED_LEAVES = 19  # 1 if its leaves are the shape itself, as in a point cloud
+BOUND = 20  # 4 columns: the root's centre and radius
+SHAPE_WIDTH = 24
 KINDS = ("mesh", "box", "cylinder", "capsule", "sphere")  # a point cloud counts as a mesh
 MESH, BOX, CYLINDER, CAPSULE, SPHERE = range(5)
 
@@ -61,10 +63,13 @@ _MOST_UNDECIDED = 48  # pairs of leaves: after these, the exact query is the qui
 
 
 class Tables(NamedTuple):
+    """Obstacles' trees are kept apart from the robot's, so that a new cloud copies neither."""
+
     bodies: Array
     shapes: Array
     spheres: Array
     pairs: Array
+    obstacle_spheres: Array
 
 
 class Scratch(NamedTuple):
@@ -100,7 +105,7 @@ def place_shape(tables: Tables, shape: int, scratch: Scratch) -> None:
     frame, body = load_frame(tables.shapes, shape), int(tables.shapes[shape, BODY])
     if body >= 0:
         frame = compose(load_frame(scratch.frames, body), frame)
-    centre = load_vector(tables.spheres, int(tables.shapes[shape, ROOT]), 0)
+    centre = load_vector(tables.shapes, shape, BOUND)
     store_frame(scratch.placed, shape, frame)
     store_vector(scratch.placed, shape, CENTRE, add(frame.origin, rotate(frame, centre)))
 
@@ -128,15 +133,14 @@ def to_primitive(shapes: Array, shape: int, point: Vector) -> float:
 
 @inlined
 def _between(
-    tables: Tables, second: int, second_T_first: Frame, i: int, k: int
+    shapes: Array, trees: tuple[Array, Array], second: int, second_T_first: Frame, i: int, k: int
 ) -> tuple[float, float]:
     """From the centre of sphere i to that of sphere k, or to the primitive; and the radii's sum."""
-    spheres = tables.spheres
-    point = add(second_T_first.origin, rotate(second_T_first, load_vector(spheres, i, 0)))
+    point = add(second_T_first.origin, rotate(second_T_first, load_vector(trees[0], i, 0)))
     if k < 0:
-        return to_primitive(tables.shapes, second, point), spheres[i, RADIUS]
-    distance = norm(subtract(point, load_vector(spheres, k, 0)))
-    return distance, spheres[i, RADIUS] + spheres[k, RADIUS]
+        return to_primitive(shapes, second, point), trees[0][i, RADIUS]
+    distance = norm(subtract(point, load_vector(trees[1], k, 0)))
+    return distance, trees[0][i, RADIUS] + trees[1][k, RADIUS]
 
 
 @inlined
@@ -144,12 +148,12 @@ def gap_of_roots(tables: Tables, pair: int, placed: Array) -> float:
     """A lower bound (m) on a pair's distance, from the spheres around its whole shapes."""
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
     centre = load_vector(placed, first, CENTRE)
-    radius = tables.spheres[int(tables.shapes[first, ROOT]), RADIUS]
+    radius = tables.shapes[first, BOUND + RADIUS]
     if tables.shapes[second, KIND] != MESH:
         frame = load_frame(placed, second)
         local = unrotate(frame, subtract(centre, frame.origin))
         return float(to_primitive(tables.shapes, second, local) - radius)
-    radius += tables.spheres[int(tables.shapes[second, ROOT]), RADIUS]
+    radius += tables.shapes[second, BOUND + RADIUS]
     return float(norm(subtract(centre, load_vector(placed, second, CENTRE))) - radius)
 
 
@@ -166,8 +170,11 @@ def query_proximity(
 
     Up to `plenty`, the bound's excess over `least` is at least about a third of the true one.
     """
-    shapes, spheres, stack = tables.shapes, tables.spheres, scratch.stack
+    shapes, stack = tables.shapes, scratch.stack
     first, second = int(tables.pairs[pair, FIRST]), int(tables.pairs[pair, SECOND])
+    of_a = tables.obstacle_spheres if shapes[first, IS_OBSTACLE] else tables.spheres
+    of_b = tables.obstacle_spheres if shapes[second, IS_OBSTACLE] else tables.spheres
+    trees = of_a, of_b
     a, b = load_frame(scratch.placed, first), load_frame(scratch.placed, second)
     if shapes[first, KIND] == SPHERE:
         gap = gap_of_roots(tables, pair, scratch.placed)  # exact, as a sphere is its own root
@@ -181,28 +188,29 @@ def query_proximity(
     b_T_a = Frame(unrotate(b, a.x), unrotate(b, a.y), unrotate(b, a.z), origin)
     i = int(shapes[first, ROOT])
     k = int(shapes[second, ROOT]) if shapes[second, KIND] == MESH else -1
-    _push(stack, 0, i, k, _between(tables, second, b_T_a, i, k))
+    _push(stack, 0, i, k, _between(shapes, trees, second, b_T_a, i, k))
     top, undecided, lowest = 1, 0, math.inf
     while top and undecided < _MOST_UNDECIDED:
         top -= 1
         scratch.tests[0] += 1.0
         i, k, distance, radii = int(stack[top, 0]), int(stack[top, 1]), stack[top, 2], stack[top, 3]
-        gap, split_i, split_k = distance - radii, int(spheres[i, CHILD]), 0
+        gap, split_i, split_k = distance - radii, int(of_a[i, CHILD]), 0
         if gap > least and gap >= min(plenty, lowest, least + radii):
             lowest = min(lowest, gap)
             continue
         if distance + radii <= least:  # the whole sphere is that close, wherever the surface is
             return TOO_CLOSE, gap
-        if k >= 0 and (not split_i or spheres[k, RADIUS] > spheres[i, RADIUS]):
-            split_k = int(spheres[k, CHILD])
+        if k >= 0 and (not split_i or of_b[k, RADIUS] > of_a[i, RADIUS]):
+            split_k = int(of_b[k, CHILD])
         if not (split_i or split_k):
-            if distance - shapes[first, FILLED_LEAVES] * spheres[i, RADIUS] <= least:
+            if distance - shapes[first, FILLED_LEAVES] * of_a[i, RADIUS] <= least:
                 return TOO_CLOSE, gap
             lowest, undecided = min(lowest, gap), undecided + (gap <= least)
             continue
         i, k = (i, k + split_k) if split_k else (i + split_i, k)
         i2, k2 = (i, k + 1) if split_k else (i + 1, k)
-        one, other = _between(tables, second, b_T_a, i, k), _between(tables, second, b_T_a, i2, k2)
+        one = _between(shapes, trees, second, b_T_a, i, k)
+        other = _between(shapes, trees, second, b_T_a, i2, k2)
         nearer = int(one[0] - one[1] < other[0] - other[1])  # which goes on top
         _push(stack, top + nearer, i, k, one)
         _push(stack, top + 1 - nearer, i2, k2, other)
@@ -217,12 +225,13 @@ def classify_pair(tables: Tables, pair: int, scratch: Scratch, least: float) -> 
     return query_proximity(tables, pair, scratch, least, least)[0]
 
 
-@shortcut(2, 2, 2, 2, 1, 1)
+@shortcut(2, 2, 2, 2, 2, 1, 1)
 def classify_configuration(
     bodies: Array,
     shapes: Array,
     spheres: Array,
     pairs: Array,
+    obstacle_spheres: Array,
     q: Array,
     results: Array,
     order: Indices,
@@ -234,7 +243,9 @@ def classify_configuration(
     """
     if q.size != pairs.shape[1] - MOTION_BOUNDS or not all_finite(q):
         return 0
-    return _worst_result(Tables(bodies, shapes, spheres, pairs), q, results, order)
+    return _worst_result(
+        Tables(bodies, shapes, spheres, pairs, obstacle_spheres), q, results, order
+    )
 
 
 @kernel
@@ -272,6 +283,7 @@ def classify_batch(
     shapes: Array,
     spheres: Array,
     pairs: Array,
+    obstacle_spheres: Array,
     least: Array,
     q: Array,
     results: Array,
@@ -281,7 +293,7 @@ def classify_batch(
 
     Gives the number of sphere tests.
     """
-    tables = Tables(bodies, shapes, spheres, pairs)
+    tables = Tables(bodies, shapes, spheres, pairs, obstacle_spheres)
     frames, _, stack, tests = new_scratch(tables)
     scratch = Scratch(frames, placed, stack, tests)
     for i in range(len(q)):

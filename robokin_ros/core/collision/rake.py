@@ -60,7 +60,8 @@ PLACING_COST, ROOT_COST, _SPHERE_COST = 8.0, 0.15, 0.25
 class Rake(NamedTuple):
     """Buffers. `q` is a block of one row, and `q_by_lane` the same memory as 1 x n x lanes.
 
-    `tests` holds one number: how many sphere tests the work so far amounts to.
+    `radii` is the sum of each pair's bounding radii. `tests` holds one number: how many sphere
+    tests the work so far amounts to.
     """
 
     q_by_lane: Array
@@ -68,6 +69,7 @@ class Rake(NamedTuple):
     bodies: Array
     frames: Array
     placed: Array
+    radii: Array
     stack: Indices
     tests: Array
 
@@ -85,8 +87,12 @@ def new_rake(model: SphereModel, joints: int) -> Rake:
             placed[group, column] = model.groups[group, column]
         _place_root(model, group, load_frame(placed, group), placed)
     q, frames = np.empty((1, joints, NARROW_LANES), NARROW), new_narrow_block(len(bodies), 12)
+    radii = np.zeros(len(model.pairs))
+    for pair in range(radii.size):
+        for group in model.pairs[pair]:
+            radii[pair] += model.spheres[model.roots[group], RADIUS] + model.groups[group, ROUNDING]
     stack = np.empty((_DEEPEST, 4), np.int64)
-    return Rake(q, as_block(q), bodies, frames, placed, stack, np.zeros(1))
+    return Rake(q, as_block(q), bodies, frames, placed, radii, stack, np.zeros(1))
 
 
 @inlined
@@ -140,20 +146,20 @@ def squared_distance_to_primitive(groups: Array, group: int, point: Vector) -> f
 
 
 @inlined
-def roots_are_near(model: SphereModel, pair: int, placed: Array, distance: float) -> bool:
+def roots_are_near(model: SphereModel, pair: int, rake: Rake, distance: float) -> bool:
     """Whether a pair's bounding spheres, or its sphere and primitive, are within a distance."""
     groups, first, second = model.groups, _index(model.pairs[pair, 0]), _index(model.pairs[pair, 1])
+    placed = rake.placed
     offset = subtract(load_vector(placed, first, CENTRE), load_vector(placed, second, CENTRE))
-    reach = distance + model.spheres[_index(model.roots[first]), RADIUS]
     if groups[second, KIND] == MESH:
-        radius = model.spheres[_index(model.roots[second]), RADIUS]
-        return _is_within(dot(offset, offset), reach + radius)
-    local = unrotate(load_frame(placed, second), offset)
-    square = squared_distance_to_primitive(groups, second, local)
-    return _is_within(square, reach + groups[second, ROUNDING])
+        square = dot(offset, offset)
+    else:
+        local = unrotate(load_frame(placed, second), offset)
+        square = squared_distance_to_primitive(groups, second, local)
+    return _is_within(square, rake.radii[pair] + distance)
 
 
-@kernel
+@inlined
 def are_near(model: SphereModel, pair: int, rake: Rake, distance: float, tolerance: float) -> bool:
     """Whether a pair's finest spheres are within `distance` (m) in any lane.
 
@@ -169,7 +175,7 @@ def are_near(model: SphereModel, pair: int, rake: Rake, distance: float, toleran
 @kernel
 def room_of(model: SphereModel, pair: int, rake: Rake, most: float, tolerance: float) -> float:
     """The largest distance (m) up to `most` at which a placed pair is not near, by bisection."""
-    if not roots_are_near(model, pair, rake.placed, most):
+    if not roots_are_near(model, pair, rake, most):
         return most
     low, high, trial = -_DEEPEST_OVERLAP, most, most
     for _ in range(_BISECTIONS):

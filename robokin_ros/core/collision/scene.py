@@ -236,7 +236,7 @@ class Scene:
             self.remove(name)
 
     def points(self, name: str) -> Array:
-        """N x 3: what is kept of a cloud. Points closer than half their radius may have merged."""
+        """N x 3: what is kept of a cloud. Points within their radius of others may have merged."""
         obstacle, solid = self._obstacles[obstacle_named(name, self._obstacles)]
         if obstacle.kind != "points":
             raise InputError(f"'{name}' is a {obstacle.kind}, not a point cloud.")

@@ -19,7 +19,6 @@ import numpy as np
 from robokin_ros.core.arrays import Array, Flags, Indices
 from robokin_ros.core.collision.sphere_tree import CHILD, RADIUS
 from robokin_ros.core.compiler.jit import inlined, kernel
-from robokin_ros.core.compiler.lanes import NARROW
 from robokin_ros.core.spatial.vectors import Vector, add, dot, load_vector, norm, subtract, times
 
 # RADIUS and CHILD are as in a `sphere_tree`, but a sphere may have any number of children.
@@ -70,13 +69,6 @@ def fitted_cover(tree: Array, triangles: Array | None) -> Array:
 def single_sphere(radius: float) -> Array:
     cover = np.zeros((1, WIDTH))
     cover[0, [RADIUS, DEPTH]] = radius
-    return cover
-
-
-def cover_from_tree(tree: Array, leaves_are_points: bool = False) -> Array:
-    """A `sphere_tree` as a cover. With points for leaves it is the finest, but covers no more."""
-    cover = np.empty((len(tree), WIDTH), NARROW)
-    _copy_tree(tree, leaves_are_points, cover)
     return cover
 
 
@@ -240,7 +232,8 @@ def _least_excess(cover: Array, rows: Indices, patch: _Patch) -> int:
 
 
 @kernel
-def _copy_tree(tree: Array, leaves_are_points: bool, cover: Array) -> None:
+def copy_tree(tree: Array, leaves_are_points: bool, cover: Array) -> None:
+    """A `sphere_tree` as a cover. With points for leaves it is the finest, but covers no more."""
     for row in range(len(tree)):
         for column in range(CHILD + 1):
             cover[row, column] = tree[row, column]

@@ -29,7 +29,7 @@ from robokin_ros.core.collision.proximity import (
 from robokin_ros.core.collision.shapes import Solid
 from robokin_ros.core.collision.sphere_cover import (
     WIDTH,
-    cover_from_tree,
+    copy_tree,
     fitted_cover,
     joined_covers,
     single_sphere,
@@ -172,25 +172,27 @@ def _moving_cover(solid: Solid, refined: bool) -> Array:
     if solid.kind == "sphere":
         return single_sphere(solid.size[0] / 2.0)
     if refined:
-        return cover_from_tree(solid.tree, leaves_are_points=True)
+        copy_tree(solid.tree, True, cover := np.empty((len(solid.tree), WIDTH), NARROW))
+        return cover
     return fitted_cover(solid.tree, solid.triangles if solid.kind in ("mesh", "box") else None)
 
 
 def _with_still(tables: _Groups, shapes: Array, solids: Sequence[Solid], refined: bool) -> _Groups:
     """With a group for each of these rows of `proximity`'s table of shapes."""
     groups, roots, spheres = tables
-    added, covers = np.zeros((len(shapes), ROUNDING + 1), NARROW), [spheres]
+    added = np.zeros((len(shapes), ROUNDING + 1), NARROW)
     added[:, :ROUNDING] = shapes[:, :ROUNDING]
     root_of, count = dict[Solid, int](), len(spheres)
     for i, (kind, solid) in enumerate(zip(shapes[:, KIND].tolist(), solids, strict=True)):
         if kind == MESH and solid not in root_of:
-            covers.append(cover_from_tree(solid.tree, refined and solid.kind == "mesh"))
-            root_of[solid], count = count, count + len(covers[-1])
+            root_of[solid], count = count, count + len(solid.tree)
         elif kind >= CAPSULE:
             added[i, ROUNDING] = added[i, HALF_SIZE]
             added[i, HALF_SIZE : HALF_SIZE + (3 if kind == SPHERE else 2)] = 0.0
-    return (
-        np.concatenate([groups, added]),
-        np.concatenate([roots, np.array([root_of.get(solid, 0) for solid in solids], np.int64)]),
-        np.concatenate(covers) if root_of else spheres,
-    )
+    if root_of:  # a cloud's cover takes megabytes, so it is written in its place
+        spheres, own = np.empty((count, WIDTH), NARROW), spheres
+        spheres[: len(own)] = own
+    for solid, root in root_of.items():
+        copy_tree(solid.tree, refined and solid.kind == "mesh", spheres[root:])
+    more = np.array([root_of.get(solid, 0) for solid in solids], np.int64)
+    return np.concatenate([groups, added]), np.concatenate([roots, more]), spheres

@@ -17,9 +17,11 @@ from robokin_ros.core.arrays import Array, Flags
 from robokin_ros.core.collision import sphere_tree
 from robokin_ros.core.collision.proximity import (
     BODY,
+    BOUND,
     FILLED_LEAVES,
     FIRST,
     HALF_SIZE,
+    IS_OBSTACLE,
     KIND,
     KINDS,
     MARGIN,
@@ -42,6 +44,7 @@ _MOST_SPHERES = 50_000_000  # 2 GB
 _LARGEST_TREE = 2**24  # rows that single precision can count
 # Of a pair, the shape with the lower rank is the tree. Moving primitives rank by their areas.
 _RANKS = {"points": -3.0, "mesh": -2.0, "sphere": -1.0}
+_NO_TREE = np.zeros((1, sphere_tree.WIDTH))
 _KINDS = {kind: number for number, kind in enumerate(KINDS)} | {"points": MESH}
 
 
@@ -68,7 +71,7 @@ def robot_tables(
     """`pairs` holds two indices of parts and a margin (m); `travel`, each joint's largest size."""
     bodies = [chain.mounts[part.link][0] for part in parts]
     poses = [chain.mounts[part.link][1] @ part.link_T_solid for part in parts]
-    shapes, spheres = _with_trees(parts, bodies, poses, np.zeros((1, sphere_tree.WIDTH)))
+    shapes, spheres = _with_trees(parts, bodies, poses)
     ranks = np.array([_rank(p.solid, body >= 0) for p, body in zip(parts, bodies, strict=True)])
     by_body, reach = np.zeros((len(parts), len(chain.bodies))), np.zeros(len(parts))
     for i, part in enumerate(parts):
@@ -81,7 +84,8 @@ def robot_tables(
     bounds = np.where(carries_both, 0.0, by_body[one] + by_body[other]) @ driving
     first = np.where(ranks[one] <= ranks[other], one, other)
     table = np.ascontiguousarray(np.column_stack([first, one + other - first, given[:, 2], bounds]))
-    return Tables(chain.bodies, shapes, spheres, table), Movement(by_body @ driving, reach, ranks)
+    movement = Movement(by_body @ driving, reach, ranks)
+    return Tables(chain.bodies, shapes, spheres, table, _NO_TREE), movement
 
 
 def with_obstacles(
@@ -89,12 +93,15 @@ def with_obstacles(
 ) -> Tables:
     """`is_checked` has a row for each of the robot's parts, and a column for each obstacle."""
     poses, solids = [part.link_T_solid for part in obstacles], [part.solid for part in obstacles]
-    added, spheres = _with_trees(obstacles, [-1] * len(obstacles), poses, robot.spheres)
+    added, spheres = _with_trees(obstacles, [-1] * len(obstacles), poses)
+    added[:, IS_OBSTACLE] = 1.0
     ranks = np.array([_rank(solid, moves=False) for solid in solids])
     pairs = np.empty((len(robot.pairs) + np.count_nonzero(is_checked), robot.pairs.shape[1]))
     pairs[: len(robot.pairs)] = robot.pairs
     _fill_pairs(movement, ranks, is_checked, margin, pairs[len(robot.pairs) :])
-    return Tables(robot.bodies, np.concatenate([robot.shapes, added]), spheres, pairs)
+    return Tables(
+        robot.bodies, np.concatenate([robot.shapes, added]), robot.spheres, pairs, spheres
+    )
 
 
 @kernel
@@ -122,29 +129,32 @@ def _rank(solid: Solid, moves: bool) -> float:
 
 
 def _with_trees(
-    parts: Sequence[Part], bodies: Sequence[int], poses: Sequence[Array], spheres: Array
+    parts: Sequence[Part], bodies: Sequence[int], poses: Sequence[Array]
 ) -> tuple[Array, Array]:
-    """The rows of parts at these poses in their bodies, and `spheres` with the trees they need."""
-    shapes, trees = np.zeros((len(parts), SHAPE_WIDTH)), [spheres]
+    """The rows of parts at these poses in their bodies, and the trees that they need."""
+    shapes, trees = np.zeros((len(parts), SHAPE_WIDTH)), list[Array]()
     solids = [part.solid for part in parts]
     shapes[:, :12] = np.array(poses).reshape(-1, 4, 4)[:, :3].swapaxes(1, 2).reshape(-1, 12)
     shapes[:, BODY], shapes[:, KIND] = bodies, [_KINDS[solid.kind] for solid in solids]
     shapes[:, HALF_SIZE : HALF_SIZE + 3] = 0.5 * np.array([s.size for s in solids]).reshape(-1, 3)
-    roots, count = dict[Solid, int](), len(spheres)
+    roots, count = dict[Solid, int](), 0
     for i, (body, solid) in enumerate(zip(bodies, solids, strict=True)):
         if body < 0 and solid.is_primitive:
             continue
+        is_sphere = solid.kind == "sphere"
+        tree = np.array([[0.0, 0.0, 0.0, solid.size[0] / 2.0, 0.0]]) if is_sphere else solid.tree
         if solid not in roots:
-            whole = np.array([[0.0, 0.0, 0.0, solid.size[0] / 2.0, 0.0]])
-            trees.append(whole if solid.kind == "sphere" else solid.tree)
-            roots[solid], count = count, count + len(trees[-1])
+            trees.append(tree)
+            roots[solid], count = count, count + len(tree)
         shapes[i, ROOT], shapes[i, FILLED_LEAVES] = roots[solid], solid.kind == "points"
-        if count > _MOST_SPHERES or len(trees[-1]) > _LARGEST_TREE:
+        shapes[i, BOUND:] = tree[0, :4]
+        if count > _MOST_SPHERES or len(tree) > _LARGEST_TREE:
             raise ModelError(
                 f"The scene has too many different meshes to check, from '{parts[i].name}' on: "
                 "replace some with boxes, spheres or cylinders."
             )
-    return shapes, np.concatenate(trees) if roots else spheres
+    spheres = np.concatenate(trees) if len(trees) > 1 else (*trees, _NO_TREE)[0]
+    return shapes, spheres
 
 
 def _fill_motion_bounds(chain: Chain, part: Part, travel: Array, bounds: Array) -> float:

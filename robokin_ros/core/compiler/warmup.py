@@ -45,7 +45,7 @@ def warm_up(arm: Arm | None = None, progress: Callable[[str], object] = lambda _
 
     `progress` gets a line at the start, and one after each part that had to be compiled.
     """
-    progress("Warming the kernels (the first time, up to a minute) ...")
+    progress("Warming the kernels (the first time, a minute or two) ...")
     with _one_at_a_time():
         pendulum, q = Arm.from_urdf(_PENDULUM), np.array([0.1])
         for number, (name, run) in enumerate(_PARTS.items(), 1):

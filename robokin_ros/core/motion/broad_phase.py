@@ -133,7 +133,7 @@ def _bisect(
             for j in range(joints):
                 travel += model.bounds[pair, j] * moves[j]
             distance = margin + travel
-            if roots_are_near(model, pair, rake.placed, distance) and are_near(
+            if roots_are_near(model, pair, rake, distance) and are_near(
                 model, pair, rake, distance, 0.5 * travel
             ):
                 is_fine = travel < _FINEST_TRAVEL or (

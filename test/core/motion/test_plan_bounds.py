@@ -53,9 +53,9 @@ def test_copies_of_a_mesh_share_one_tree_until_its_file_changes(tmp_path):
     scene, file = Scene(WHEEL), tmp_path / "sheet.obj"
     file.write_text("v 0 0 0\nv 0.1 0 0\nv 0 0.1 0\nf 1 2 3\n")
     scene.add_mesh("first", file, pose((1.0, 0.0, 0.0)))
-    spheres = len(checker_of(scene).tables[2])
+    spheres = len(checker_of(scene).tables.obstacle_spheres)
     scene.add_mesh("second", file, pose((0.09, 0.0, 0.0)))
-    assert len(checker_of(scene).tables[2]) == spheres
+    assert len(checker_of(scene).tables.obstacle_spheres) == spheres > 1
     assert list(scene.contacts([0.0])) == [("rim", "second")]
     file.write_text("v 1 0 0\nv 1.1 0 0\nv 1 0.1 0\nf 1 2 3\n")
     scene.add_mesh("second", file, pose((0.09, 0.0, 0.0)))

@@ -27,7 +27,7 @@ from robokin_ros.core.motion.validation import position_range
 
 # From well padded and quick to tight and patient. Counts, not time, so that load changes no answer.
 _ATTEMPTS = (
-    RrtSettings(4000, padding=0.004, padding_growth=0.02, resolution=0.035, tolerance=0.003),
+    RrtSettings(4000, padding=0.004, padding_growth=0.02, resolution=0.045, tolerance=0.003),
     RrtSettings(6000, padding=0.004, padding_growth=0.01, resolution=0.015, tolerance=0.001),
     RrtSettings(10_000, padding=0.002, padding_growth=0.005, resolution=0.008, tolerance=0.0),
     RrtSettings(10_000, 0.004, padding_growth=0.005, resolution=0.008, tolerance=0.0, refined=True),

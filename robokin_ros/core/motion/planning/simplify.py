@@ -14,7 +14,7 @@ from robokin_ros.core.compiler.jit import inlined, kernel
 from robokin_ros.core.motion.planning.validity import ValidityChecker, is_free
 
 _ROUNDS = 2  # of cutting corners, each of which may double their number
-_WORTHWHILE = 0.004  # of the path's length: a change that saves less is not worth its checks
+_WORTHWHILE = 0.007  # of the path's length: a change that saves less is not worth its checks
 _WORTH_A_CORNER = 0.015  # of the path's length
 _PULLS = (1.0, 0.5)  # fractions of the way to the line between a corner's neighbours
 _CUTS = (0.5, 0.25)  # fractions of the two lines at a corner

@@ -189,7 +189,7 @@ def is_free(checker: ValidityChecker, a: Array, b: Array, goal: int) -> bool:
         rake.tests[0] += ROOT_COST * count
         for place in range(count):
             pair = pairs[place]
-            if not roots_are_near(model, pair, rake.placed, full[pair] + ahead):
+            if not roots_are_near(model, pair, rake, full[pair] + ahead):
                 continue
             if not number:
                 near[kept], kept = pair, kept + 1
