@@ -32,10 +32,12 @@ ROS_WHEELS = [
 ]
 # The mesh reader, for which there is no wheel on Windows.
 ASSIMP = "cmeel-assimp>=5.2; sys_platform != 'win32'"
+# trimesh 5 does not import with Humble's NumPy 1.21, though it claims to.
+TRIMESH = ["trimesh>=4.6", "trimesh<5; python_version < '3.11'"]
 EXTRAS = {
     "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS_WHEELS],
     "sim": ["mujoco>=3.3"],
-    "view": ["viser>=1.1.1,<2", "trimesh>=4.6", "pillow", ASSIMP, "matplotlib"],
+    "view": ["viser>=1.1.1,<2", *TRIMESH, "pillow", ASSIMP, "matplotlib"],
     "collision": ["coal>=3", ASSIMP],
 }
 DEVELOPMENT = [

@@ -68,9 +68,9 @@ def merged_balls(points: Array, radius: float, farthest: float) -> tuple[Array, 
     Points that are not finite, or further out than `farthest`, are left out.
     """
     keys = np.empty(len(points), np.int64)
-    count, bits = _fill_keys(points, _CELL * radius, farthest, _SPREAD, keys)
+    count, highest = _fill_keys(points, _CELL * radius, farthest, _SPREAD, keys)
     keys, spare = keys[:count], np.empty(count, np.int64)
-    for shift in range(_NUMBER_BITS, _NUMBER_BITS + bits, _DIGIT_BITS):
+    for shift in range(_NUMBER_BITS, _NUMBER_BITS + 3 * highest.bit_length(), _DIGIT_BITS):
         _sort_by_digit(keys, shift, np.zeros(2**_DIGIT_BITS + 1, np.int64), spare)
         keys, spare = spare, keys
     shift = _NUMBER_BITS + 3 * (_count_cells(keys, _NUMBER_BITS) > _MANY_BALLS)
@@ -123,7 +123,7 @@ def _is_usable(point: Vector, farthest: float) -> bool:
 def _fill_keys(
     points: Array, cell: float, farthest: float, spread: Indices, keys: Indices
 ) -> tuple[int, int]:
-    """Gives the number of keys, and the bits that their codes take."""
+    """Gives the number of keys, and the highest number of a cell along any axis."""
     low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
     for i in range(len(points)):
         point = load_vector(points, i, 0)
@@ -138,7 +138,7 @@ def _fill_keys(
             code = spread[int(x)] | spread[int(y)] << 1 | spread[int(z)] << 2
             keys[count] = code << _NUMBER_BITS | i
             count += 1
-    return count, 3 * math.ceil(math.log2(extent * cells_a_metre + 1.0))
+    return count, int(extent * cells_a_metre)
 
 
 @kernel

@@ -35,7 +35,7 @@ from robokin_ros.core.collision.sphere_cover import (
     single_sphere,
 )
 from robokin_ros.core.collision.tables import Movement, Part
-from robokin_ros.core.compiler.jit import kernel
+from robokin_ros.core.compiler.jit import COMPILED, kernel
 from robokin_ros.core.compiler.lanes import NARROW
 from robokin_ros.core.model.chain import packed
 from robokin_ros.core.spatial.vectors import load_frame, load_vector, subtract, unrotate
@@ -171,8 +171,8 @@ def _largest_by(owners: Indices, values: Array, count: int) -> Array:
 def _moving_cover(solid: Solid, refined: bool) -> Array:
     if solid.kind == "sphere":
         return single_sphere(solid.size[0] / 2.0)
-    if refined:
-        copy_tree(solid.tree, True, cover := np.empty((len(solid.tree), WIDTH), NARROW))
+    if refined or not COMPILED:  # as plain Python, a fit would take minutes
+        copy_tree(solid.tree, refined, cover := np.empty((len(solid.tree), WIDTH), NARROW))
         return cover
     return fitted_cover(solid.tree, solid.triangles if solid.kind in ("mesh", "box") else None)
 
