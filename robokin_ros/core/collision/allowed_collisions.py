@@ -5,18 +5,15 @@ As in MoveIt's Setup Assistant, adjacent links and those that touch in random po
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from robokin_ros.core.arm import Arm
-from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.proximity import FREE
-from robokin_ros.core.collision.tables import Part
 from robokin_ros.core.model.description import Description
 from robokin_ros.core.model.limits import finite_ranges
 
@@ -46,27 +43,6 @@ def adjacent_links(description: Description, shaped: Collection[str]) -> set[Nam
         above = [joint.parent for joint in description.joints_to(link) if joint.parent in shaped]
         pairs |= {frozenset((link, parent)) for parent in above[-1:]}
     return pairs
-
-
-def robot_checker(
-    arm: Arm, parts: Sequence[Part], rules: Mapping[Names, Rule], margin: float
-) -> tuple[CollisionChecker, dict[Names, Rule]]:
-    """The checker of these parts against each other, and its rules. Missing ones are sampled."""
-    chain = internals_of(arm).chain
-    bodies = [chain.mounts[part.link][0] for part in parts]
-    pairs = {
-        (a, b): frozenset((parts[a].name, parts[b].name))
-        for a, b in itertools.product(range(len(parts))[::-1], repeat=2)
-        if bodies[a] > bodies[b]
-    }
-    travel, sampled = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper)), {}
-    postures = random_postures(arm)
-    if new := [(*pair, 0.0) for pair, names in pairs.items() if names not in rules]:
-        trial = CollisionChecker(chain, travel, parts, new)
-        sampled = rules_by_sampling(trial, postures, margin)
-    own = {names: rules.get(names) or sampled[names] for names in pairs.values()}
-    checked = [(*pair, own[n].margin) for pair, n in pairs.items() if not own[n].ignored]
-    return CollisionChecker(chain, travel, parts, checked, postures), own
 
 
 def random_postures(arm: Arm) -> Array:

@@ -6,7 +6,6 @@ import copy
 import os
 import unicodedata
 import warnings
-from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -24,13 +23,13 @@ from robokin_ros.core.collision.allowed_collisions import (
     Rule,
     adjacent_links,
     random_postures,
-    robot_checker,
 )
 from robokin_ros.core.collision.checker import CollisionChecker
 from robokin_ros.core.collision.free_ik import NONE_IS_FREE, other_solutions
 from robokin_ros.core.collision.link_shapes import link_parts
 from robokin_ros.core.collision.point_cloud import checked_points, checked_radius, merged_balls
 from robokin_ros.core.collision.proximity import FREE
+from robokin_ros.core.collision.robot_checkers import RobotCheckers
 from robokin_ros.core.collision.scale_check import OutOfScaleWarning, out_of_scale
 from robokin_ros.core.collision.self_filter import SELF_FILTER_PADDING, clear_of_robot
 from robokin_ros.core.collision.shapes import LARGEST, Cloud, Solid, require_coal
@@ -50,7 +49,6 @@ TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST
 _FLOOR_WIDTH, _FLOOR_DEPTH = 200.0, 50.0  # m: a floor is a box that no arm gets round
 _SUNK = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0))
 LARGEST_MARGIN = 0.5  # m
-_ROBOTS_KEPT = 4  # such as with and without a part in the hand
 _LONGEST_NAME = 100
 
 
@@ -66,15 +64,6 @@ class Obstacle(NamedTuple):
     pose: Array
     attached: bool
     mesh: Path | None
-
-
-class _Robot(NamedTuple):
-    """A checker, and the rules that it was made by. `held` keeps the key's ids in use."""
-
-    key: object
-    held: dict[str, Obstacle]
-    checker: CollisionChecker
-    rules: dict[Names, Rule]
 
 
 class Scene:
@@ -118,7 +107,7 @@ class Scene:
         self._rules = {names: Rule(ignored=reason) for names, reason in ignored.items()}
         self._obstacles: dict[str, tuple[Obstacle, Solid]] = {}
         self._built: CollisionChecker | None = None
-        self._robots: deque[_Robot] = deque(maxlen=_ROBOTS_KEPT)
+        self._robots = RobotCheckers(self._links.parts, self._margin)
 
     def __repr__(self) -> str:
         return f"<Scene of '{self._arm.name}': {len(self._obstacles)} obstacles>"
@@ -334,16 +323,11 @@ class Scene:
         return [names for names, rule in self._rules.items() if rule.ignored == ALLOWED]
 
     def _robot(self) -> CollisionChecker:
-        """The checker of the arm and what it holds. Copies of a scene share it while they can."""
-        held = {name: o for name, (o, _) in self._obstacles.items() if o.attached}
-        still = self._obstacles.keys() - held.keys()
-        allowed = {names for names in self._allowed() if still.isdisjoint(names)}
-        key = self._arm, [(name, id(obstacle)) for name, obstacle in held.items()], allowed
-        robot = next((robot for robot in tuple(self._robots) if robot.key == key), None)
-        if robot is None:
-            parts = [*self._links.parts, *map(self._part, held)]
-            checker, rules = robot_checker(self._arm, parts, self._rules, self._margin)
-            self._robots.append(robot := _Robot(key, held, checker, rules))
+        """The checker of the arm and what it holds."""
+        held = [name for name, (obstacle, _) in self._obstacles.items() if obstacle.attached]
+        still = self._obstacles.keys() - held
+        allowed = [names for names in self._allowed() if still.isdisjoint(names)]
+        robot = self._robots.get(self._arm, [*map(self._part, held)], allowed, self._rules)
         self._rules = robot.rules | self._rules
         return robot.checker
 

@@ -13,6 +13,7 @@ import numpy as np
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
 from robokin_ros.core.arrays import Array
+from robokin_ros.core.collision.free_ik import other_solutions
 from robokin_ros.core.collision.scene import Scene, checker_of
 from robokin_ros.core.errors import CollisionError, UnreachableError
 from robokin_ros.core.motion.commands import Lin, Ptp, Spline
@@ -31,7 +32,7 @@ _NOTICEABLE = 1.5  # s
 _PENDULUM = """<robot name="pendulum">
   <link name="base"/>
   <link name="bob"><inertial><origin xyz="1 0 0"/><mass value="1"/></inertial>
-    <collision><origin xyz="1 0 0"/><geometry><sphere radius="0.01"/></geometry></collision>
+    <collision><origin xyz="1 0 0"/><geometry><box size=".01 .01 .01"/></geometry></collision>
   </link>
   <joint name="pivot" type="revolute">
     <parent link="base"/><child link="bob"/><axis xyz="0 1 0"/>
@@ -71,6 +72,7 @@ def _inverse_kinematics(pendulum: Arm, q: Array) -> None:
     with contextlib.suppress(UnreachableError):
         pendulum.ik(pose((9.0, 0.0, 0.0)))
     pendulum.ik_all(pendulum.fk(q))
+    pendulum.ik_batch(pendulum.fk(q[None]))
 
 
 def _motion(pendulum: Arm, q: Array) -> None:
@@ -91,8 +93,9 @@ def _collisions(pendulum: Arm, q: Array) -> None:
     if importlib.util.find_spec("coal") is None:
         return
     scene = Scene(pendulum)
-    scene.add_points("speck", [(1.0, 0.0, 0.0)], 0.001, 9.0 * q)
+    scene.add_points("speck", [(1.0, 0.0, 0.0), (1.1, 0.0, 0.0)], 0.001, 9.0 * q)
     scene.collides(q)
+    other_solutions(pendulum, q, q, "position")
     with contextlib.suppress(CollisionError):
         verify(pendulum, plan(pendulum, q, Ptp(-q)), scene)
     Clearance(checker_of(scene), q).sure_hit(straight(q, -q))

@@ -1,5 +1,8 @@
 """The search among obstacles, judged by Pinocchio; and the goals and the tilt that it takes."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -238,3 +241,32 @@ def test_scene_ik_gives_the_nearest_free_solution_or_says_what_is_in_the_way(bar
         scene.ik(pose((5, 0, 0)))
     with pytest.raises(InputError, match="6 numbers"):
         scene.ik(goal, [0])
+
+
+AFTER_THE_WARM_UP = """
+import sys
+import numpy as np
+from robokin_ros import Arm, Ptp, Scene, plan, pose
+from robokin_ros.core.compiler.warmup import warm_up
+
+def compiled():
+    modules = [vars(m) for name, m in sys.modules.items() if name.startswith("robokin_ros.core")]
+    kernels = [(n, f) for module in modules for n, f in module.items() if hasattr(f, "overloads")]
+    return {(name, signature) for name, kernel in kernels for signature in kernel.overloads}
+
+warm_up()
+before, arm = compiled(), Arm.from_urdf("urdf/robokin6.urdf")
+scene, down = Scene(arm), (0.0, np.pi, 0.0)
+start = scene.ik(pose((0.5, 0.3, 0.2), down), np.zeros(6))
+wall = np.random.default_rng(0).uniform((0.3, 0, 0), (0.8, 0, 0.3), (999, 3))
+scene.add_points("wall", wall.astype(np.float32), q=start)
+goals = np.array([pose((0.5, y, 0.2), down) for y in (-0.3, -0.4)])
+assert plan(arm, start, Ptp(goals, max_tilt=0.1, task="axis"), scene=scene).notes
+assert compiled() == before, {name for name, _ in compiled() - before}
+"""
+
+
+def test_after_the_warm_up_a_search_compiles_nothing():
+    command = [sys.executable, "-c", AFTER_THE_WARM_UP]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,8 +99,10 @@ def _solved(arm: Arm, start: Array, move: Ptp, values: Array) -> Goal:
     goal = absolute_poses(here, move, values, "The goal")
     if move.max_tilt is not None and move.task == "position":
         upright = np.column_stack([here[:, :3], goal[:, 3]])
-        with suppress(UnreachableError):  # the tilt of any other solution is then checked
+        try:
             return Goal(arm.ik(upright, start, "axis"), "axis")
+        except UnreachableError:  # this one's tilt is then checked, and its other branches share it
+            return Goal(arm.ik(goal, start, "position"), "axis")
     return Goal(arm.ik(goal, start, move.task), move.task)
 
 

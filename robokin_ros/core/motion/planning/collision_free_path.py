@@ -98,9 +98,11 @@ def _shortest(
     """A search ends at the first goal that it reaches, so it is repeated for those much nearer."""
     best, shortest = None, math.inf
     for _ in range(1 + _MOST_RIVALS):
-        problem, points, goal = found = search(arm, clearance, ends, tilt, attempt)
-        if not len(points) or len(problem.ends) == 2 and best is None:
-            return found if len(points) else best
+        _, points, goal = found = search(arm, clearance, ends, tilt, attempt)
+        if not len(points):
+            break
+        if len(ends) == 2 and best is None:
+            return found
         if (length := chord_lengths(points).sum()) < shortest:
             best, shortest = found, length
         ends = np.delete(ends, goal, axis=0)
