@@ -33,6 +33,7 @@ from robokin_ros.core.spatial.vectors import (
 _AXIS_BITS, _NUMBER_BITS = 13, 23
 MOST_POINTS = 2**_NUMBER_BITS  # single precision still counts the rows of their tree exactly
 _LEAST_RADIUS, _LARGEST_RADIUS = 1e-4, 0.5  # m: a larger one was meant in millimetres
+_IN_MILLIMETRES = 100.0  # m: no camera has its nearest point further away than this
 _CELL = 0.5  # of the radius: merging then makes a cloud thicker by less than half the radius
 _MANY_BALLS = 60_000  # with more, cells are twice as wide, so that a camera is kept up with
 _DIGIT_BITS = 10  # of the radix sort, whose counts then fit the first cache
@@ -69,6 +70,8 @@ def merged_balls(points: Array, radius: float, farthest: float) -> tuple[Array, 
     """
     keys = np.empty(len(points), np.int64)
     count, highest = _fill_keys(points, _CELL * radius, farthest, _SPREAD, keys)
+    if not count:
+        _refuse_millimetres(points)
     keys, spare = keys[:count], np.empty(count, np.int64)
     for shift in range(_NUMBER_BITS, _NUMBER_BITS + 3 * highest.bit_length(), _DIGIT_BITS):
         _sort_by_digit(keys, shift, np.zeros(2**_DIGIT_BITS + 1, np.int64), spare)
@@ -77,6 +80,12 @@ def merged_balls(points: Array, radius: float, farthest: float) -> tuple[Array, 
     balls = np.empty((_count_cells(keys, shift), 4))
     _merge(points, keys, shift, radius, balls, spare)
     return balls, spare[: len(balls)]
+
+
+def _refuse_millimetres(points: Array) -> None:
+    sizes = np.abs(points).max(axis=1)
+    if _IN_MILLIMETRES < (nearest := sizes[np.isfinite(sizes)].min(initial=math.inf)) < math.inf:
+        raise InputError(f"The nearest point is over {nearest:g} m away: is it in millimetres?")
 
 
 def tree_over(balls: Array, codes: Indices) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from robokin_ros.core.arm import Arm
 from robokin_ros.core.arm.model import internals_of
+from robokin_ros.core.arrays import Array
 from robokin_ros.core.collision.allowed_collisions import (
     Names,
     Rule,
@@ -53,6 +54,11 @@ class RobotCheckers:
         return robot
 
 
+def largest_travel(arm: Arm) -> Array:
+    """The largest size of each joint's value."""
+    return np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper))
+
+
 def _build(
     arm: Arm, parts: Sequence[Part], rules: Mapping[Names, Rule], margin: float
 ) -> RobotChecker:
@@ -63,7 +69,7 @@ def _build(
         for a, b in itertools.product(range(len(parts))[::-1], repeat=2)
         if bodies[a] > bodies[b]
     }
-    travel, sampled = np.maximum(np.abs(arm.limits.lower), np.abs(arm.limits.upper)), {}
+    travel, sampled = largest_travel(arm), {}
     postures = random_postures(arm)
     if new := [(*pair, 0.0) for pair, names in pairs.items() if names not in rules]:
         trial = CollisionChecker(chain, travel, parts, new)

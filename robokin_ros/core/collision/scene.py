@@ -29,7 +29,7 @@ from robokin_ros.core.collision.free_ik import NONE_IS_FREE, other_solutions
 from robokin_ros.core.collision.link_shapes import link_parts
 from robokin_ros.core.collision.point_cloud import checked_points, checked_radius, merged_balls
 from robokin_ros.core.collision.proximity import FREE
-from robokin_ros.core.collision.robot_checkers import RobotCheckers
+from robokin_ros.core.collision.robot_checkers import RobotCheckers, largest_travel
 from robokin_ros.core.collision.scale_check import OutOfScaleWarning, out_of_scale
 from robokin_ros.core.collision.self_filter import SELF_FILTER_PADDING, clear_of_robot
 from robokin_ros.core.collision.shapes import LARGEST, Cloud, Solid, require_coal
@@ -49,6 +49,7 @@ TOO_MANY_OBSTACLES = f"There are too many obstacles: a scene holds at most {MOST
 _FLOOR_WIDTH, _FLOOR_DEPTH = 200.0, 50.0  # m: a floor is a box that no arm gets round
 _SUNK = pose((0.0, 0.0, -_FLOOR_DEPTH / 2.0))
 LARGEST_MARGIN = 0.5  # m
+_LONGEST_TOOL = 4.0  # m beyond the tip, with what it holds
 _LONGEST_NAME = 100
 
 
@@ -209,11 +210,12 @@ class Scene:
     ) -> None:
         """A cloud of N x 3 or H x W x 3 points in the base, each a ball of this radius (m).
 
-        Points that are not finite are ignored. With `q`, so are those on the arm at those joint
-        values, and on what it holds. If none is left, the scene has no obstacle of this name.
+        Points that are not finite, or far out of the arm's reach, are ignored. With `q`, so are
+        those on the arm at those joint values, and on what it holds. If none is left, the scene
+        has no obstacle of this name.
         """
         name, radius = self._new_name(name), checked_radius(radius)
-        balls, codes = merged_balls(checked_points(points), radius, LARGEST)
+        balls, codes = merged_balls(checked_points(points), radius, _cloud_range(self._arm))
         if q is not None:
             q = joint_values(q, self._joint_names, "q", batch=False)
             clear = clear_of_robot(self._robot(), q, balls, self._margin + SELF_FILTER_PADDING)
@@ -221,8 +223,8 @@ class Scene:
         if len(balls):
             cloud = Cloud(radius, balls, codes)
             self._put(name, Obstacle("points", cloud.size, frozen(np.eye(4)), False, None), cloud)
-        elif name in self._obstacles:
-            self.remove(name)
+        elif self._obstacles.pop(name, None):  # what is allowed stays, for the next cloud
+            self._built = None
 
     def points(self, name: str) -> Array:
         """N x 3: what is kept of a cloud. Points within their radius of others may have merged."""
@@ -439,9 +441,20 @@ def scene_for(arm: Arm, scene: Scene) -> Scene:
         return scene
     if (arm.joint_names, arm.base) != (own.joint_names, own.base) or arm.to_urdf() != own.to_urdf():
         raise InputError(f"The scene was made for another arm: {own!r}.")
+    if (largest_travel(arm) > largest_travel(own))[arm.prismatic].any():
+        # How fast a revolute joint moves a link depends on how far the prismatic ones extend.
+        scene = scene.copy()
+        widened = Arm(internals_of(own).chain, internals_of(arm).overrides)
+        scene._arm, scene._built = widened, None  # noqa: SLF001 (this module's own)
     if any(value and value != own.held.get(name) for name, value in arm.held.items()):
         return scene.with_held(arm.held)
     return scene
+
+
+def _cloud_range(arm: Arm) -> float:
+    """How far from the base (m) a point can matter. One stray point would coarsen a whole cloud."""
+    offsets = np.linalg.norm(internals_of(arm).chain.tip_path[:, 9:12], axis=1).sum()
+    return min(float(offsets + largest_travel(arm)[arm.prismatic].sum()) + _LONGEST_TOOL, LARGEST)
 
 
 def normal_name(name: str) -> str:

@@ -160,7 +160,8 @@ def _with_trees(
 def _fill_motion_bounds(chain: Chain, part: Part, travel: Array, bounds: Array) -> float:
     """For each body, the most (m) that a unit of its driving joint moves a point of a part.
 
-    Gives the furthest that such a point can be from the first joint's origin.
+    Gives the furthest that such a point can be from the first joint's origin. Behind a
+    prismatic joint there is none, as a pair that is out of reach is never checked at all.
     """
     bodies, (row, body_T_link) = chain.bodies, chain.mounts[part.link]
     if row < 0:
@@ -175,6 +176,7 @@ def _fill_motion_bounds(chain: Chain, part: Part, travel: Array, bounds: Array) 
         if body[PRISMATIC]:
             from_origin += gain * (min(travel[int(body[SOURCE])], _LONGEST_TRAVEL) + _PAST_A_LIMIT)
         if (row := int(body[PARENT])) < 0:
-            return from_origin + float(np.linalg.norm(body[9:12] - bodies[0, 9:12]))
+            reach = from_origin + float(np.linalg.norm(body[9:12] - bodies[0, 9:12]))
+            return math.inf if bodies[bounds > 0.0, PRISMATIC].any() else reach
         from_axis = from_origin + float(np.linalg.norm(body[9:11]))
         from_origin += float(np.linalg.norm(body[9:12]))

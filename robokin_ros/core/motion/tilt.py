@@ -50,6 +50,7 @@ def worst_tilt(arm: Arm, curve: Curve, limit: TiltLimit) -> tuple[float, float]:
 
 def tilt_error(subject: str, tilt: float, limit: float) -> LimitError:
     text = f"{subject}, the tool would tilt by {tilt:.4g} rad, and max_tilt is {limit:g} rad."
+    text += " That leaves no room for the error of a path." * (tilt <= limit)
     return LimitError(text, quantity="tilt", value=tilt, limit=limit)
 
 

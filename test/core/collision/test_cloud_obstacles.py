@@ -97,6 +97,16 @@ def test_an_organised_cloud_with_holes_blocks_a_line_and_is_replaced_by_name(sce
         assert not scene.obstacles
 
 
+def test_a_stray_point_far_away_changes_nothing_and_an_empty_cloud_forgets_no_allowance(scene):
+    scene.add_points("camera", WALL)
+    kept = scene.points("camera")
+    scene.allow("camera", "link6")
+    scene.add_points("camera", [])
+    scene.add_points("camera", np.vstack([*WALL, (900.0, 0.0, 0.0)]))
+    assert_array_equal(scene.points("camera"), kept)
+    assert scene.ignored["camera", "link6"] == "allowed"
+
+
 def test_the_arm_and_what_it_holds_are_taken_out(scene):
     scene.add_box("part", (0.1, 0.1, 0.1), pose((0, 0, 0.05)))
     scene.attach("part")
@@ -119,6 +129,7 @@ def test_the_arm_and_what_it_holds_are_taken_out(scene):
     ("call", "cause"),
     [
         (lambda s: s.add_points("a", np.zeros((5, 2))), "N x 3"),
+        (lambda s: s.add_points("a", 1000 * WALL), "millimetres"),
         (lambda s: s.add_points("a", "text"), "real numbers"),
         (lambda s: s.add_points("a", WALL, radius=10), "from 0.0001 to 0.5 m"),
         (lambda s: s.add_points("a", WALL, q=[0]), "6 numbers"),

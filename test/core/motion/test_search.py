@@ -176,6 +176,28 @@ def test_a_goal_that_tilts_is_refused_and_a_position_is_reached_upright():
     assert worst_tilt(ARM, trajectory) <= 0.05
 
 
+def test_a_position_that_is_out_of_reach_upright_is_reached_leaning():
+    goal = ARM.fk(LEFT)
+    goal[:3, 3] = 0.76, -0.1, 0.5
+    with pytest.raises(UnreachableError):
+        ARM.ik(goal, LEFT, "axis")
+    trajectory = plan(ARM, LEFT, Ptp(goal, task="position", max_tilt=0.2))
+    assert_allclose(ARM.fk(trajectory.positions[-1])[:3, 3], goal[:3, 3], atol=1e-6)
+    assert worst_tilt(ARM, trajectory) <= 0.2
+
+
+def test_a_scene_serves_an_arm_that_slides_further_than_its_own():
+    file = ROOT / "urdf" / "planar_prr.urdf"
+    arm = Arm.from_urdf(file)
+    short = {arm.joint_names[0]: {"min_position": 0.0, "max_position": 0.01}}
+    scene = Scene(Arm.from_urdf(file, limits={"joint_limits": short}))
+    start, goal = np.array([0.0, 0.0, 0.0]), np.array([arm.limits.upper[0], 0.0, 0.0])
+    for q in np.linspace(goal, 0.7 * goal, 3):
+        scene.add_sphere("ball", 0.01, arm.fk(q))
+        with pytest.raises(CollisionError, match="ball"):
+            verify(arm, plan(arm, start, Ptp(goal)), scene)
+
+
 def test_where_no_upright_way_exists_the_refusal_says_so():
     arm = Arm.from_urdf(ROOT / "urdf" / "planar_3r.urdf").with_tool(pose(rpy=(0, np.pi / 2, 0)))
     with pytest.raises(LimitError, match="No way was found that keeps the tool's tilt"):
@@ -217,6 +239,7 @@ def test_goals_may_be_joints_poses_and_names_together():
         (lambda: Ptp(np.zeros((0, 6))), "1 to 256 goals"),
         (lambda: Ptp(np.zeros((999, 6))), "1 to 256 goals"),
         (lambda: Ptp(np.eye(3), task="position"), r"shape \(4, 4\)"),
+        (lambda: Ptp([(0.5, 0, 0.3), (0.4, 0, 0.3)]), 'add task="position"'),
         (lambda: Ptp(RIGHT, max_tilt=0), "max_tilt must be"),
         (lambda: Ptp(RIGHT, max_tilt=15), "radians"),
     ],

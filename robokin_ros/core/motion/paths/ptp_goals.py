@@ -28,6 +28,10 @@ from robokin_ros.core.motion.paths.targets import (
 from robokin_ros.core.motion.tilt import TILT_TOLERANCE, angle_between, tilt_error
 from robokin_ros.core.motion.trajectory.trajectory import TiltLimit
 from robokin_ros.core.motion.validation import check_positions
+from robokin_ros.core.spatial.poses import pose
+
+# Where a position cannot be reached upright, the tool leans by these fractions of `max_tilt`.
+_TILTS, _HEADINGS = np.array([0.0, 0.5, 0.9]), np.radians(np.arange(0.0, 360.0, 30.0))
 
 
 class Goal(NamedTuple):
@@ -69,6 +73,9 @@ def _goal(arm: Arm, start: Array, move: Ptp, reading: Array) -> Goal:
         values = _by_name(arm, np.zeros(start.size) if move.relative else start, given)
     else:
         values = floats(given, "The goal")
+        is_positions = values.ndim == 2 and values.shape[1] == 3 and move.task != "position"
+        if is_positions and len(values) != 3:
+            raise InputError('The goal has rows of 3 numbers: for positions, add task="position".')
         if not holds_joints(arm, move, values):
             return _solved(arm, start, move, values)
     if values.shape == (3,) and start.size != 3 and not move.relative:
@@ -97,13 +104,16 @@ def _by_name(arm: Arm, others: Array, named: Mapping[str, float]) -> Array:
 def _solved(arm: Arm, start: Array, move: Ptp, values: Array) -> Goal:
     here = arm.fk(start)
     goal = absolute_poses(here, move, values, "The goal")
-    if move.max_tilt is not None and move.task == "position":
-        upright = np.column_stack([here[:, :3], goal[:, 3]])
-        try:
-            return Goal(arm.ik(upright, start, "axis"), "axis")
-        except UnreachableError:  # this one's tilt is then checked, and its other branches share it
-            return Goal(arm.ik(goal, start, "position"), "axis")
-    return Goal(arm.ik(goal, start, move.task), move.task)
+    if move.max_tilt is None or move.task != "position":
+        return Goal(arm.ik(goal, start, move.task), move.task)
+    anyhow = arm.ik(goal, start, "position")
+    upright = np.column_stack([here[:, :3], goal[:, 3]])
+    for tilt in _TILTS * move.max_tilt:
+        leans = [pose(rpy=(0.0, tilt, heading)) for heading in (_HEADINGS if tilt else [0.0])]
+        rows, solved = arm.ik_batch(upright @ np.array(leans), start, "axis")
+        if solved.any():
+            return Goal(min(rows[solved], key=lambda q: math.dist(q, start)), "axis")
+    return Goal(anyhow, "axis")  # its tilt is then checked, and its other branches share that
 
 
 def _within_tilt(arm: Arm, start: Array, move: Ptp, goal: Goal) -> Goal:
