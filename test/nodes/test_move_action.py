@@ -93,7 +93,7 @@ def test_joints_left_out_stay_where_the_command_before_left_them(ros):
         ([Command(type="lin", points=[Point(x=math.inf)])], {}, "finite"),
         ([Command(type="lin", points=[Point()], relative="tool", frame_id="link1")], {}, "axes"),
         ([Command(poses=[Pose(orientation=Quaternion(w=0.0))])], {}, "poses[0]"),
-        ([Command(poses=[HERE]), Command(**JOINT1)], {}, "Command 2: A joint goal"),
+        ([Command(poses=[HERE]), Command(type="spline", **JOINT1)], {}, "Command 2: A spline"),
         ([Command(duration=math.nan, **JOINT1)], {}, "duration"),
         ([Command(profile="smooth", **JOINT1)], {}, "quintic"),
         ([Command(type="spline", positions=[0.0] * 6 * 20001)], {}, "the most is 20000"),
