@@ -23,6 +23,7 @@ from robokin_ros.core.motion.planning import collision_free_path
 
 _MARGIN = 0.0005  # m
 _REPEATS = 3
+_SLOW_ROWS_EVERY = 5  # problems: the clouds and the peer would take a quarter of an hour for all
 _POINTS = 640 * 480
 _POINT_RADIUS = 0.0025  # m
 _SAMPLE_PERIOD = 0.001  # s
@@ -56,8 +57,8 @@ def _column(robot: ProblemSet) -> dict[str, str]:
     return {
         "Valid problems": f"{len(valid)} of {len(robot.problems)}",
         **_primitive_rows(check, solved),
-        **_cloud_rows(empty, solved),
-        **_peer_rows(RoboPlan(robot, check), valid),
+        **_cloud_rows(empty, solved[::_SLOW_ROWS_EVERY]),
+        **_peer_rows(RoboPlan(robot, check), valid[::_SLOW_ROWS_EVERY]),
     }
 
 
@@ -113,7 +114,7 @@ def _cloud_rows(empty: Scene, solved: list[tuple[Problem, Run]]) -> dict[str, st
 def _peer_rows(peer: RoboPlan, valid: list[Problem]) -> dict[str, str]:
     results = list(filter(None, map(peer.solve, valid)))
     return {
-        "RoboPlan: solved": str(len(results)),
+        "RoboPlan: solved": f"{len(results)} of {len(valid)}",
         "RoboPlan, search and shortcutting: median, p95": _times([spent for spent, _ in results]),
         "RoboPlan: mean length": _mean([_travelled(path)[-1] for _, path in results], "rad"),
     }
