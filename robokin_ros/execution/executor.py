@@ -378,9 +378,6 @@ class Executor:
         ending = self._ending(fault.code, str(fault))
         self._drop_request(fault.code, str(fault))
         self._stream.overrule(by_fault=True)
-        # Any other fault implies that the arm takes goals. After a wait, that must still be said.
-        if is_passing or not self._readiness.is_waiting:
-            self._readiness.note(fault.code if is_passing else Code.OK, str(fault))
         try:
             if earlier and is_passing:
                 self._fire(Event.BRAKE, stopping=earlier._replace(ending=ending))
@@ -390,7 +387,11 @@ class Executor:
             else:
                 self._brake(ending, on_path=fault.code not in _OFF_THE_REFERENCE)
         finally:
-            self._host.report(replace(ending, state=self._state()))
+            # A fault implies that the arm takes goals again. After a wait, that must still be said.
+            state = self._state()
+            waits = is_passing or self._readiness.is_waiting or state == State.WAITING
+            self._readiness.note(fault.code if waits else Code.OK, str(fault))
+            self._host.report(replace(ending, state=state))
 
     def _ending(self, code: str, message: str) -> Report:
         """A report that ends the goal that runs or is being stopped, if there is one."""

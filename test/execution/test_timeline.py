@@ -1,11 +1,14 @@
 """Retarget, stop, servo and every fault, judged by the steps in the controller's reference."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
 from robokin_ros import Lin, Wait
 from robokin_ros.core.motion.servo import FollowPose, JointVelocities, Twist
 from robokin_ros.execution.goals import JointGoal
+from robokin_ros.execution.refusals import Code, Refusal
 from robokin_ros.execution.reports import State
 from support.rig import START, Commands, Rig
 
@@ -246,6 +249,19 @@ def test_a_clock_that_is_set_back_ends_the_move_and_the_next_goal_works(kind):
     rig.run(0.3)
     rig.goal(OTHER)
     assert rig.ending().code == "ARRIVED"
+
+
+def test_a_fault_that_finds_the_arm_waiting_is_followed_by_word_that_it_takes_goals(kind):
+    rig = Rig(kind=kind)
+    rig.goal(FAR)
+    rig.run(0.5)
+    rig.now, rig.require_payload = 0.0, Mock(side_effect=Refusal(Code.STARTING, "Not yet."))
+    rig.controller = type(rig.controller)(rig.arm.joint_names, rig.position)
+    ending = rig.ending()
+    assert (ending.code, ending.state.name) == ("CLOCK_RESET", "WAITING")
+    del rig.require_payload
+    rig.run(1.0)
+    assert (rig.reports[-1].code, rig.reports[-1].state.name) == ("OK", "IDLE")
 
 
 def test_an_arm_that_comes_back_with_an_earlier_clock_is_said_to_take_goals(kind):
