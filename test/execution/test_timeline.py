@@ -1,5 +1,6 @@
 """Retarget, stop, servo and every fault, judged by the steps in the controller's reference."""
 
+from itertools import chain, repeat
 from unittest.mock import Mock
 
 import numpy as np
@@ -255,11 +256,11 @@ def test_a_fault_that_finds_the_arm_waiting_is_followed_by_word_that_it_takes_go
     rig = Rig(kind=kind)
     rig.goal(FAR)
     rig.run(0.5)
-    rig.now, rig.require_payload = 0.0, Mock(side_effect=Refusal(Code.STARTING, "Not yet."))
+    for_a_moment = chain([Refusal(Code.STARTING, "Not yet.")], repeat(None))
+    rig.now, rig.require_payload = 0.0, Mock(side_effect=for_a_moment)
     rig.controller = type(rig.controller)(rig.arm.joint_names, rig.position)
     ending = rig.ending()
     assert (ending.code, ending.state.name) == ("CLOCK_RESET", "WAITING")
-    del rig.require_payload
     rig.run(1.0)
     assert (rig.reports[-1].code, rig.reports[-1].state.name) == ("OK", "IDLE")
 
