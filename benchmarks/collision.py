@@ -48,14 +48,14 @@ def moves(cell: WorkCell, count: int) -> None:
             refused += 1
             print(f"  Move {number}: {error}")
             continue
+        bare_seconds, bare = timed(plan, arm, start, move)  # before Pinocchio cools the caches
         contacts += cell.contacts_along(trajectory)
-        bare_seconds, bare = timed(plan, arm, start, move)
         if any("detour" in note for note in trajectory.notes):
             detours.append(seconds)
         elif np.array_equal(bare.positions, trajectory.positions):
             added.append(seconds - bare_seconds)
     print(f"  {count - refused} of {count} solved, with {contacts} contacts at 1 kHz")
-    for what, times in (("The gate adds to a free move", added), ("A detour takes", detours)):
+    for what, times in (("Checking adds to a free move", added), ("A detour takes", detours)):
         median, high, worst = 1e3 * np.percentile(times, [50, 95, 100])
         print(
             f"  {what}: median {median:.1f}, p95 {high:.1f}, worst {worst:.0f} ms, of {len(times)}"
