@@ -57,7 +57,7 @@ class CollisionChecker:
         self._take(tables)
 
     def _take(self, tables: proximity.Tables) -> None:
-        self.tables, self._pairs = tables, tables.pairs
+        self.tables = tables
         self.margins = tables.pairs[:, MARGIN].copy()
         self.motion_bounds = tables.pairs[:, MOTION_BOUNDS:]
         self._order = np.arange(len(tables.pairs))
@@ -198,4 +198,4 @@ class CollisionChecker:
         return self.parts[first].solid, placed[first], self.parts[second].solid, placed[second]
 
     def _indices(self, pair: int) -> tuple[int, int]:
-        return int(self._pairs[pair, FIRST]), int(self._pairs[pair, SECOND])
+        return int(self.tables.pairs[pair, FIRST]), int(self.tables.pairs[pair, SECOND])

@@ -33,7 +33,7 @@ from robokin_ros.core.collision.proximity import (
 )
 from robokin_ros.core.compiler.jit import kernel
 from robokin_ros.core.errors import CollisionError
-from robokin_ros.core.motion.broad_phase import segment_at, unproven_spans
+from robokin_ros.core.motion.broad_phase import LEAST_MARGIN, segment_at, unproven_spans
 from robokin_ros.core.motion.trajectory.curve import Curve
 from robokin_ros.core.motion.trajectory.extrema import VELOCITY, kinematic_peaks
 from robokin_ros.core.motion.trajectory.quintic import segment, value
@@ -42,7 +42,7 @@ from robokin_ros.core.motion.trajectory.quintic import segment, value
 _TOLERANCE = 0.04
 # Validation asks for a little less than that leaves, so that it passes what the planner has passed.
 VALIDATION_FRACTION = 0.95
-_LEAST_MARGIN, _LEAST_TOLERANCE = 3e-4, 1e-5  # m: with none at all, the steps would shrink to zero
+_LEAST_TOLERANCE = 1e-5  # m: with none at all, the steps would shrink to zero
 _CONTACT_TOLERANCE = 2e-4  # m: how much deeper a pair that starts in contact may get
 _DEEPEST = 0.01  # m: a start further inside an obstacle shows that the scene is wrong
 DISTANCE_NOISE = 1e-5  # m: two queries of one distance may differ by this much
@@ -71,7 +71,7 @@ class Clearance:
 
     def __init__(self, world: CollisionChecker, start: Array, fraction: float = 1.0) -> None:
         self.world, self._fraction = world, fraction
-        self.margins = fraction * np.maximum(world.margins, _LEAST_MARGIN)
+        self.margins = fraction * np.maximum(world.margins, LEAST_MARGIN)
         self.least = self._allowed_at(start)
 
     def advance_to(self, q: Array) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -110,7 +111,7 @@ def _free_ends(
     """
     branches = [free_goals(arm, clearance, start, *goal) for goal in goals]
     if len(goals) == 1:
-        ends, last_resorts = [q for q in [next(branches[0], None)] if q is not None], branches[0]
+        ends, last_resorts = list(islice(branches[0], 1)), branches[0]
     else:
         every = sorted((q for own in branches for q in own), key=lambda q: math.dist(q, start))
         ends, last_resorts = every[:_MOST_ENDS], iter(())
